@@ -1,0 +1,5 @@
+"""`python -m cutprecond`."""
+
+from cutprecond.cli.main import main
+
+main()

@@ -1,0 +1,123 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+import io
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from cutprecond.core.errors import InputError
+from cutprecond.core.version import __version__
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class _Commands(click.Group):
+    """Turns a user's mistakes and interruptions into messages and exit codes."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            message, code = "\n".join(f"error: {line}" for line in str(error).splitlines()), 2
+        except KeyboardInterrupt:
+            message, code = "interrupted; `run --resume` goes on from the rows that were finished", 130
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            message, code = f"error: {error.strerror}: {error.filename or 'cannot write the results'}", 1
+        click.echo(message, err=True)
+        ctx.exit(code)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="cutprecond")
+def main() -> None:
+    """Convergence and iteration tables for unfitted finite element methods, from a YAML spec.
+
+    Start with `cutprecond init`, then `cutprecond run circle.yaml`.
+
+    Exit status: 0 done; 1 a solve failed or a check found a change; 2 bad spec or usage; 130 interrupted.
+    """
+    # The kernels have threads of their own, which those of BLAS would only get in the way of.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+
+
+def _study_options(command: Command) -> Command:
+    """What `run` and `check` share."""
+    for option in (
+        click.option("-q", "--quiet", is_flag=True, help="Show no progress, only tables and warnings."),
+        click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="Default: one per core."),
+        click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a dotted key of the spec."),
+        click.option("--levels", metavar="LEVELS", help="Levels to run instead, such as 0..3 or 2,4."),
+        click.argument("specs", nargs=-1, required=True, metavar="SPEC...", type=click.Path(path_type=Path)),
+    ):
+        command = option(command)
+    return command
+
+
+_FOLDER = click.Path(path_type=Path, file_okay=False)
+
+
+@main.command()
+@_study_options
+@click.option("--out", type=_FOLDER, default="results", show_default=True, help="Where to write <name>/.")
+@click.option("--resume", is_flag=True, help="Reuse the rows that the journal holds for the same cases.")
+@click.option("--dry-run", is_flag=True, help="Validate and list the cases, without solving or writing.")
+def run(out: Path, resume: bool, dry_run: bool, **shared: Any) -> None:
+    """Run studies, and print and store their tables."""
+    from cutprecond.cli.studies import Session
+
+    with Session(**shared) as session:
+        sys.exit(session.list_cases() if dry_run else session.run(out, resume=resume))
+
+
+@main.command()
+@_study_options
+@click.option("--reference", type=_FOLDER, default="results/reference", show_default=True, help="The baselines.")
+@click.option("--update", is_flag=True, help="Store the rows as the new baseline, keeping those not run.")
+def check(reference: Path, update: bool, **shared: Any) -> None:
+    """Rerun studies, and report what moved from their reference results."""
+    from cutprecond.cli.studies import Session
+
+    with Session(**shared, check=True) as session:
+        sys.exit(session.update(reference) if update else session.check(reference))
+
+
+@main.command()
+@click.argument("example", default="circle")
+def init(example: str) -> None:
+    """Write a commented spec, and the files it needs, into the current folder.
+
+    `cutprecond list` names the examples. The default is `circle`.
+    """
+    from cutprecond.study.examples import copy_example
+
+    written = copy_example(example, Path())
+    click.echo("".join(f"wrote {path}\n" for path in written) + f"next: cutprecond run {written[0]}")
+
+
+@main.command("list")
+@click.option("--markdown", is_flag=True, help="Print the option reference as markdown.")
+def list_components(markdown: bool) -> None:
+    """List the keys of a spec, the components with their options and defaults, and the examples."""
+    from cutprecond.cli import listing
+
+    click.echo(listing.as_markdown() if markdown else listing.as_text())
+
+
+@main.command()
+def schema() -> None:
+    """Print the JSON Schema of a spec, for editors."""
+    import json
+
+    from cutprecond.study.schema import json_schema
+
+    click.echo(json.dumps(json_schema(), indent=2))

@@ -1,0 +1,119 @@
+"""What `run` and `check` do with their specs. Each action returns the exit status."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+import click
+from tabulate import tabulate
+
+from cutprecond.cli.progress import Progress, showing_messages
+from cutprecond.core.errors import InputError, Status
+from cutprecond.core.threads import available_cores, using_threads
+from cutprecond.report.columns import format_value
+from cutprecond.report.results import Results
+from cutprecond.report.tables import escape, format_report
+from cutprecond.study.folder import run_into
+from cutprecond.study.loading import load_study, read_setting
+from cutprecond.study.reference import Reference
+from cutprecond.study.runner import Run
+
+log = logging.getLogger("cutprecond")
+
+
+class Session(ExitStack):
+    """The studies of one command. All are loaded before any is run."""
+
+    def __init__(
+        self,
+        specs: Sequence[Path],
+        levels: str | None,
+        settings: Sequence[str],
+        threads: int | None,
+        quiet: bool,
+        check: bool = False,
+    ) -> None:
+        super().__init__()
+        self.quiet = quiet
+        self.threads = threads or available_cores()
+        changes = [read_setting(text) for text in settings]
+        with showing_messages(quiet=quiet):
+            self.studies = [load_study(path, changes, levels, check=check) for path in specs]
+        names = [study.name for study in self.studies]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"two specs are named '{twice[0]}', and would share their results; rename one")
+
+    def __enter__(self) -> Self:
+        self.enter_context(showing_messages(quiet=self.quiet))
+        self.enter_context(using_threads(self.threads))
+        return self
+
+    def list_cases(self) -> int:
+        for study in self.studies:
+            lines = []
+            for case in study.cases:
+                meshes = case.variant.meshes
+                cells = meshes.cell_count(case.level)
+                swept = [format_value(key, value) for key, value in case.variant.point.items()]
+                size = [cells, f"{case.method.memory(cells, meshes.dim) / 1e9:.2g}"]
+                lines.append([*swept, case.method_label, case.level, *size, ", ".join(case.preconditioners)])
+            headings = [*study.keys, "method", "level", "cells", "memory (GB)", "preconditioners"]
+            body = tabulate(
+                [[escape(str(cell)) for cell in line] for line in lines], headings, "pipe", disable_numparse=True
+            )
+            click.echo(f"# {escape(study.title)}\n\n{study.row_count} solves.\n\n{body}\n")
+        return 0
+
+    def run(self, out: Path, *, resume: bool) -> int:
+        status = 0
+        for study in self.studies:
+            run, progress, folder = Run(study), Progress(study, quiet=self.quiet), out / study.name
+            for _ in progress.follow(run_into(folder, run, self.threads, resume=resume, starting=progress.starting)):
+                pass
+            click.echo(format_report(run.results, study.published, study.title))
+            log.info("the results are in %s", folder)
+            status = max(status, _verdict(run))
+        return status
+
+    def check(self, folder: Path) -> int:
+        references = [Reference(folder, study) for study in self.studies]
+        for reference in references:
+            if not reference.path.exists():
+                raise InputError(f"there is no reference {reference.path}; create it with `check --update`")
+        status = 0
+        for study, reference in zip(self.studies, references, strict=True):
+            run, progress = Run(study), Progress(study, quiet=self.quiet)
+            rows = list(progress.follow(run.execute(starting=progress.starting)))
+            name = Results(study.keys, []).name
+            moved = {name(row): changes for row in run.results.rows if (changes := list(reference.differences(row)))}
+            for row, changes in moved.items():
+                click.echo(f"{study.name}: {row}: {'; '.join(changes)}")
+            outcome = f"{len(moved)} of {len(rows)} rows differ from" if moved else f"all {len(rows)} rows agree with"
+            click.echo(f"{study.name}: {outcome} {reference.path}")
+            status = max(status, bool(moved), _verdict(run))
+        return int(status)
+
+    def update(self, folder: Path) -> int:
+        status = 0
+        for study in self.studies:
+            run, progress, stored = Run(study), Progress(study, quiet=self.quiet), 0
+            with Reference.writing(folder, study) as reference:
+                for row in progress.follow(run.execute(starting=progress.starting)):
+                    if row["status"] == Status.UNRESOLVED or row not in run.failures():
+                        reference.update(row)
+                        stored += 1
+            click.echo(f"{study.name}: stored {stored} rows in {reference.path}")
+            status = max(status, _verdict(run))
+        return status
+
+
+def _verdict(run: Run) -> int:
+    for message in list(dict.fromkeys(run.bad_input))[:3]:
+        click.echo(f"error: {message}", err=True)
+    if run.bad_input:
+        return 2
+    if failures := run.failures():
+        click.echo(f"error: {run.study.name}: {len(failures)} of {len(run.finished)} solves did not converge", err=True)
+    return 1 if failures else 0

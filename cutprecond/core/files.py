@@ -1,0 +1,56 @@
+"""Reading text as people save it, and writing files that are never half there."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from cutprecond.core.errors import InputError
+
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16",
+          codecs.BOM_UTF16_BE: "utf-16"}  # fmt: skip
+_SPACES = str.maketrans(
+    dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\u200b\u2060\ufeff\x1a")
+)
+
+
+def read_text(path: Path, limit: int | None = None) -> str:
+    """A text file of at most `limit` bytes in UTF-8, UTF-16 or Windows-1252, with plain spaces and newlines."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(-1 if limit is None else limit + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if limit is not None and len(content) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB")
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_SPACES)
+
+
+def read_number(text: str) -> int | float | str:
+    """The number that a text spells, or else the text."""
+    plain = text.replace("−", "-")
+    if re.fullmatch(r"[-+]?[0-9]{1,18}", plain):
+        return int(plain)
+    return float(plain) if re.fullmatch(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?", plain) else text
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step. The caller must be its only writer."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

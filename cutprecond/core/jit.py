@@ -1,0 +1,115 @@
+"""Compiling kernels with numba, and caching them between runs."""
+
+import hashlib
+import logging
+import os
+import re
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from cutprecond.core.version import PACKAGE
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+log = logging.getLogger("cutprecond")
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use. It releases the GIL, so that `core.threads` can spread it.
+
+    The compiler may reorder sums and fuse products, but must respect infinities and NaN.
+    """
+    return _compile(function, {"reassoc", "contract", "nsz"})
+
+
+def ordered_kernel(function: Function) -> Function:
+    """A kernel whose arithmetic is done exactly as written."""
+    return _compile(function, False)
+
+
+def _compile(function: Function, fastmath: set[str] | bool) -> Function:
+    root = _cache_root()
+    before = numba.config.CACHE_DIR
+    if root:
+        numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
+    try:
+        decorate = numba.njit(cache=bool(root), nogil=True, error_model="numpy", fastmath=fastmath)
+        return cast(Function, decorate(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """A hash of a module and of those it imports: numba misses changes to callees in other files."""
+    path = PACKAGE.joinpath(*module.split(".")[1:])
+    source = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_bytes()
+    imported = re.findall(rb"^from (cutprecond\.[\w.]+) import", source, re.MULTILINE)
+    parts = "".join(_fingerprint(name.decode()) for name in imported)
+    return hashlib.sha256(source + parts.encode()).hexdigest()[:16]
+
+
+@cache
+def _cache_root() -> Path | None:
+    """The first writable of: the user's choice, the user's cache folder, the installation."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    chosen = os.environ.get("CUTPRECOND_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
+    for folder in [Path(chosen)] if chosen else [Path(home, "cutprecond"), PACKAGE / "__pycache__"]:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+class _Compiler(event.Listener):  # type: ignore[misc]
+    """Announces the first compilation, and adds up the time spent compiling and loading kernels."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._announced = False
+        self._depth = 0
+        self._since = 0.0
+        self._lock = threading.Lock()
+
+    def on_start(self, started: Any) -> None:
+        if started.kind == "numba:compile":
+            self._announce(started.data["dispatcher"].py_func.__module__)
+        with self._lock:
+            self._depth += 1
+            if self._depth == 1:
+                self._since = time.perf_counter()
+
+    def on_end(self, _: Any) -> None:
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self.seconds += time.perf_counter() - self._since
+
+    def _announce(self, module: str | None) -> None:
+        if self._announced or not (module or "").startswith("cutprecond."):
+            return
+        self._announced = True
+        if _cache_root():
+            log.info("compiling kernels; later runs load them from a cache")
+        else:
+            log.info("compiling kernels without a cache, as no folder is writable; set CUTPRECOND_CACHE to one")
+
+
+_compiler = _Compiler()
+event.register("numba:compiler_lock", _compiler)
+event.register("numba:compile", _compiler)
+
+
+def clock() -> float:
+    """Seconds on a clock that stands still while kernels are compiled or loaded."""
+    return time.perf_counter() - _compiler.seconds

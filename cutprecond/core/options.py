@@ -1,0 +1,126 @@
+"""The models behind a spec. Validation, `list`, `schema` and the option reference all read them."""
+
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic_core import core_schema
+
+from cutprecond.core.errors import InputError, suggest
+
+
+def _number(value: Any, info: ValidationInfo) -> Any:
+    """Evaluate a formula in the parameters. The loader supplies them as the context's `scope`."""
+    if isinstance(value, bool):
+        raise InputError(f"expected a number, not {str(value).lower()}")
+    if isinstance(value, str) and info.context:
+        return info.context["scope"].constant(value)
+    return value
+
+
+_NUMBER = BeforeValidator(_number, json_schema_input_type=float | str)
+Number = Annotated[float, Field(allow_inf_nan=False), _NUMBER]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), _NUMBER]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), _NUMBER]
+Count = Annotated[int, Field(ge=1, le=10**9), _NUMBER]
+
+
+def plain_name(name: object) -> str:
+    """A key or a choice, with its letter case and hyphens forgiven."""
+    return str(name).strip().lower().replace("-", "_")
+
+
+class Options(BaseModel):
+    """A mapping in a spec: frozen, and strict about its keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_names(cls, given: Any) -> Any:
+        if isinstance(given, cls):
+            return given
+        if not isinstance(given, dict):
+            raise InputError(f"expected a mapping with keys from: {', '.join(cls.model_fields)}")
+        options = {}
+        for key, value in given.items():
+            name = plain_name(key)
+            if name not in cls.model_fields:
+                raise InputError(f"unknown key; {suggest(key, cls.model_fields)}", (key,))
+            if name in options:
+                raise InputError("this key is given twice", (key,))
+            annotation = cls.model_fields[name].annotation
+            if get_origin(annotation) is Literal and value is not None:
+                value = plain_name(value)
+                if value not in get_args(annotation):
+                    raise InputError(f"unknown choice '{value}'; {suggest(value, get_args(annotation))}", (key,))
+            options[name] = value
+        return {name: value for name, value in options.items() if value is not None}
+
+
+class Component(Options):
+    """One of several interchangeable parts, written as a bare name or as a mapping with `type`."""
+
+    name: ClassVar[str]
+    type: str = Field("", description="Which component this is.")
+
+    def model_post_init(self, _: Any, /) -> None:
+        self.__dict__["type"] = self.name
+
+
+class Labelled(Component):
+    """A component that has its own rows or columns in the tables."""
+
+    label: str | None = Field(None, min_length=1, max_length=100, description="Its name in the tables.")
+
+
+Part = TypeVar("Part", bound=Component)
+Subclass = TypeVar("Subclass", bound=type[Component])
+
+
+class Registry(Generic[Part]):
+    """The components of one kind, by name. In `Annotated[Base, registry]` it validates a field."""
+
+    def __init__(self, kind: str, default: str | None = None) -> None:
+        self.kind = kind
+        self.default = default
+        self._classes: dict[str, type[Any]] = {}
+
+    def register(self, name: str) -> Callable[[Subclass], Subclass]:
+        """A class decorator that makes a component available to specs as `name`."""
+
+        def add(component: Subclass) -> Subclass:
+            component.name = name
+            self._classes[name] = component
+            return component
+
+        return add
+
+    def __iter__(self) -> Iterator[type[Part]]:
+        return iter(self._classes[name] for name in sorted(self._classes))
+
+    def read(self, given: Any, context: Any = None) -> Part:
+        """The component that a piece of a spec describes."""
+        if isinstance(given, Component):
+            given = dict(given)
+        options = given if isinstance(given, dict) else {"type": given}
+        name = next((value for key, value in options.items() if plain_name(key) == "type"), self.default)
+        if not isinstance(name, str):
+            names = ", ".join(sorted(self._classes))
+            raise InputError(f"expected the name of a {self.kind}, or a mapping with `type`, one of: {names}")
+        if plain_name(name) not in self._classes:
+            message = f"unknown {self.kind} '{name}'; {suggest(name, sorted(self._classes))}"
+            raise InputError(message, ("type",) if isinstance(given, dict) else ())
+        component: Part = self._classes[plain_name(name)].model_validate(options, context=context)
+        return component
+
+    def __get_pydantic_core_schema__(self, *_: Any) -> core_schema.CoreSchema:
+        return core_schema.with_info_plain_validator_function(
+            lambda given, info: self.read(given, info.context),
+            serialization=core_schema.plain_serializer_function_ser_schema(
+                lambda component: component.model_dump(mode="json")
+            ),
+        )
+
+    def __get_pydantic_json_schema__(self, *_: Any) -> dict[str, Any]:
+        return {"component": self.kind}  # `study.schema` turns this into a reference

@@ -1,0 +1,73 @@
+"""Spreading kernels over threads, so that no result depends on how many there are.
+
+Kernels are serial, release the GIL and work on a range or a batch. Whatever is summed across
+ranges is summed by the caller, in a fixed order.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_count = 1
+_pool: ThreadPoolExecutor | None = None
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    """Run kernels on `count` threads within the block. Outside any such block they run on one."""
+    global _count, _pool
+    before = _count, _pool
+    pool = ThreadPoolExecutor(count, thread_name_prefix="cutprecond")
+    _count, _pool = count, pool if count > 1 else None
+    try:
+        yield
+    finally:
+        _count, _pool = before
+        pool.shutdown(cancel_futures=True)
+
+
+def over_ranges(work: Callable[..., Result], size: int, *arguments: Any, grain: int) -> list[Result]:
+    """Call `work(start, stop, *arguments)` on ranges that cover `size` items, one range a thread.
+
+    A thread is worth waking for `grain` items or more.
+    """
+    parts = min(_count, size // max(grain, 1))
+    if _pool is None or parts < 2:
+        return [work(0, size, *arguments)]
+    bounds = [size * part // parts for part in range(parts + 1)]
+    others = [_pool.submit(work, bounds[i], bounds[i + 1], *arguments) for i in range(1, parts)]
+    return [work(0, bounds[1], *arguments), *(other.result() for other in others)]
+
+
+def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Like `map`, with threads working a few items ahead. `work` must not spread work itself."""
+    items = iter(items)
+    first = list(islice(items, 2))
+    if _pool is None or len(first) < 2:
+        yield from map(work, chain(first, items))
+        return
+    pending: deque[Future[Result]] = deque()
+    for item in chain(first, items):
+        pending.append(_pool.submit(work, item))
+        if len(pending) > 3 * _count:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def slices(size: int, length: int) -> Iterator[slice]:
+    """Consecutive slices of at most `length` items that cover `size` items."""
+    length = max(length, 1)
+    return (slice(start, min(start + length, size)) for start in range(0, size, length))

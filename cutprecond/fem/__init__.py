@@ -1,0 +1,1 @@
+"""Elements, quadrature, cutting and sparse assembly."""

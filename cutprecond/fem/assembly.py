@@ -1,0 +1,152 @@
+"""Sparse assembly straight into CSR, with Dirichlet values moved to the right-hand side.
+
+Unknowns are numbered from 0, and fixed values follow them. A block of `dofs` has shape
+(local, cells), and may name one unknown twice.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.jit import kernel
+from cutprecond.core.sparse import csr_from_parts, row_starts, sort_row
+from cutprecond.core.threads import over_ranges
+from cutprecond.fem.stencil import StencilRows
+
+
+class Assembler:
+    """A linear system under assembly.
+
+    Rows that belong to one of `stencils` take their entries from it. The others get room for
+    every pair of unknowns that share a column in a block of `couplings`.
+    """
+
+    def __init__(self, size: int, fixed: Floats, couplings: Sequence[Ints], stencils: Sequence[StencilRows]) -> None:
+        self.rhs = np.zeros(size)
+        self._fixed = fixed
+        patterned = np.zeros(size, bool)
+        self._finished = np.zeros(size, bool)  # rows that `add_matrices` leaves alone
+        lengths = np.zeros(size, np.int32)
+        for stencil in stencils:
+            stencil.count(lengths)
+            patterned[stencil.rows] = True
+            self._finished[stencil.rows] = stencil.complete
+
+        members = np.concatenate([np.empty(0, np.int32), *(block.T.ravel() for block in couplings)])
+        widths = np.repeat([len(block) for block in couplings], [block.shape[1] for block in couplings])
+        groups = row_starts(widths.astype(np.int32))
+        rows = np.flatnonzero(~patterned)
+        graph = rows, *_groups_of_rows(groups, members, patterned), groups, members
+        none = np.empty(0, np.int32)
+        over_ranges(_couple, len(rows), *graph, lengths, none, none, grain=5000)
+        self._starts = row_starts(lengths)
+        self._columns = np.empty(self._starts[-1], np.int32)
+        self._entries = np.zeros(self._starts[-1])
+        over_ranges(_couple, len(rows), *graph, lengths, self._starts, self._columns, grain=5000)
+        for stencil in stencils:
+            stencil.fill(self._starts, self._columns, self._entries, self.rhs, fixed)
+
+    def add_matrices(self, dofs: Ints, local: Floats) -> None:
+        """Add local matrices (cells, local, local)."""
+        _add_matrices(dofs, local, self._finished, self._starts, self._columns, self._entries, self.rhs, self._fixed)
+
+    def add_vectors(self, dofs: Ints, local: Floats) -> None:
+        """Add local vectors (local, cells) to the right-hand side."""
+        _add_vectors(dofs, local, self.rhs)
+
+    def matrix(self) -> sparse.csr_array:
+        """The finished matrix, without the entries that stayed zero."""
+        matrix = csr_from_parts(self._starts, self._columns, self._entries, len(self.rhs))
+        matrix.eliminate_zeros()
+        return matrix
+
+
+@kernel
+def _groups_of_rows(groups: Ints, members: Ints, skipped: Mask) -> tuple[Ints, Ints]:
+    """Transpose the lists of members, by counting."""
+    size = len(skipped)
+    starts = np.zeros(size + 2, np.int32)
+    for member in members:
+        if member < size and not skipped[member]:
+            starts[member + 2] += 1
+    for row in range(size):
+        starts[row + 2] += starts[row + 1]
+    owners = np.empty(starts[-1], np.int32)
+    for group in range(len(groups) - 1):
+        for k in range(groups[group], groups[group + 1]):
+            member = members[k]
+            if member < size and not skipped[member]:
+                owners[starts[member + 1]] = group
+                starts[member + 1] += 1
+    return starts, owners
+
+
+@kernel
+def _couple(
+    start: int,
+    stop: int,
+    rows: Ints,
+    owner_starts: Ints,
+    owners: Ints,
+    groups: Ints,
+    members: Ints,
+    lengths: Ints,
+    starts: Ints,
+    columns: Ints,
+) -> None:
+    """Count each row's distinct columns. Given `starts`, also write them."""
+    size = len(lengths)
+    seen_in = np.full(size, -1, np.int32)
+    for row in rows[start:stop]:
+        length = 0
+        for group in owners[owner_starts[row] : owner_starts[row + 1]]:
+            for k in range(np.uint32(groups[group]), np.uint32(groups[group + 1])):
+                column = np.uint32(members[k])
+                if column < size and seen_in[column] != row:
+                    seen_in[column] = row
+                    if len(starts):
+                        columns[starts[row] + length] = column
+                    length += 1
+        lengths[row] = length
+        if len(starts):
+            sort_row(columns, starts[row], starts[row + 1])
+
+
+@kernel
+def _add_matrices(
+    dofs: Ints, local: Floats, finished: Mask, starts: Ints, columns: Ints, entries: Floats, rhs: Floats, fixed: Floats
+) -> None:
+    """Each cell's unknowns are sorted once, so that one pass along a row finds them all."""
+    width, size = len(dofs), len(rhs)
+    order, ascending = np.empty(width, np.uint32), np.empty(width, np.int32)
+    for c in range(len(local)):
+        for i in range(width):
+            k = i
+            while k > 0 and ascending[k - 1] > dofs[i, c]:
+                order[k], ascending[k] = order[k - 1], ascending[k - 1]
+                k -= 1
+            order[k], ascending[k] = i, dofs[i, c]
+        for i in range(width):
+            row = np.uint32(dofs[i, c])
+            if row >= size or finished[row]:
+                continue
+            at = np.uint64(starts[row])
+            for k in range(width):
+                column = ascending[k]
+                if column >= size:
+                    rhs[row] -= local[c, i, order[k]] * fixed[column - size]
+                else:
+                    while columns[at] < column:
+                        at += np.uint64(1)
+                    entries[at] += local[c, i, order[k]]
+
+
+@kernel
+def _add_vectors(dofs: Ints, local: Floats, rhs: Floats) -> None:
+    for c in range(dofs.shape[1]):
+        for i in range(len(dofs)):
+            row = np.uint32(dofs[i, c])
+            if row < len(rhs):
+                rhs[row] += local[i, c]

@@ -1,0 +1,162 @@
+"""Quadrature on the flat pieces into which a linear level set cuts a simplex, in any dimension.
+
+With p vertices on one side and q on the other, that side's piece is a product of simplices with
+p and q + 1 vertices, and the interface one with p and q. The monotone paths through the p × (q + 1)
+or p × q table of corners triangulate such a product.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import combinations
+from typing import TypeAlias
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.jit import kernel
+from cutprecond.fem.cut import INSIDE, Cut
+from cutprecond.fem.quadrature import Quadrature
+from cutprecond.fem.rules import simplex_rule
+
+INTERFACE = 2
+"""The region that `on_pieces` takes besides INSIDE and OUTSIDE."""
+
+_Corner: TypeAlias = tuple[int, int]
+"""The root of φ on the edge between two vertices, or one vertex given twice."""
+
+
+def on_pieces(cut: Cut, part: slice, region: int, degree: int) -> Quadrature:
+    """A rule of the given degree on one region of the cut cells `cut.cells[part]`."""
+    dim = cut.mesh.dim
+    values, fitted = np.ascontiguousarray(cut.values[:, part]), cut.fitted[:, part]
+    bits = 1 << np.arange(dim + 1)
+    patterns = np.where(fitted.any(axis=0), 2 ** (dim + 1) + bits @ fitted, bits @ (values < 0))
+    maps = cut.mesh.maps(cut.cells[part])
+    rule = simplex_rule(dim - (region == INTERFACE), degree)
+    tables = _tables(dim, region)
+    return Quadrature(maps, *_integrate(values, patterns, *tables, *rule, maps.inverse, maps.determinant))
+
+
+def measure_geometry(cut: Cut) -> tuple[float, float]:
+    """The volume of the inside and the area of Γ."""
+    pieces, surface = (on_pieces(cut, slice(None), region, 0).weights.sum() for region in (INSIDE, INTERFACE))
+    return cut.mesh.volume(cut.labels == INSIDE) + float(pieces), float(surface)
+
+
+@cache
+def _tables(dim: int, region: int) -> tuple[Ints, Ints, Ints]:
+    """Per pattern: the number of simplices, their corners, and the face that each covers or −1.
+
+    The first 2^(d+1) patterns say which vertices are negative, the others which faces lie on Γ.
+    """
+    vertices = range(dim + 1)
+    size = 2 ** (dim + 1)
+    counts = np.zeros(2 * size, np.int64)
+    corners = np.zeros((2 * size, dim + 1, dim + (region != INTERFACE), 2), np.int64)
+    faces = np.full((2 * size, dim + 1), -1)
+    for bits in range(1, size):
+        marked = [i for i in vertices if bits >> i & 1]
+        others = [i for i in vertices if i not in marked]
+        if region == INTERFACE:
+            crossed = list(_staircases([[(i, j) for j in others] for i in marked])) if others else []
+            whole = [[(i, i) for i in vertices if i != face] for face in marked]
+            faces[size + bits, : len(marked)] = marked
+        else:
+            near, far = (marked, others) if region == INSIDE else (others, marked)
+            crossed = list(_staircases([[(i, j) for j in (i, *far)] for i in near])) if near else []
+            whole = [[(i, i) for i in vertices]] if region == INSIDE else []
+        for pattern, simplices in ((bits, crossed), (size + bits, whole)):
+            counts[pattern] = len(simplices)
+            corners[pattern, : len(simplices)] = simplices or 0
+    return counts, corners, faces
+
+
+def _staircases(table: Sequence[Sequence[_Corner]]) -> Iterator[list[_Corner]]:
+    """The paths from the table's first entry to its last that step right or down."""
+    steps = len(table) + len(table[0]) - 2
+    for downs in combinations(range(steps), len(table) - 1):
+        rows = [sum(down < step for down in downs) for step in range(steps + 1)]
+        yield [table[row][step - row] for step, row in enumerate(rows)]
+
+
+@kernel
+def _integrate(
+    values: Floats,
+    patterns: Ints,
+    counts: Ints,
+    table: Ints,
+    faces: Ints,
+    rule_points: Floats,
+    rule_weights: Floats,
+    inverse: Floats,
+    determinant: Floats,
+) -> tuple[Ints, Floats, Floats, Floats]:
+    dim, span, size = len(inverse), len(rule_points), len(rule_weights)
+    offsets = np.zeros(len(patterns) + 1, np.int64)
+    for c in range(len(patterns)):
+        offsets[c + 1] = offsets[c] + counts[patterns[c]] * size
+    reference, weights = np.empty((dim, offsets[-1])), np.empty(offsets[-1])
+    normals = np.empty((dim, offsets[-1] if span < dim else 0))
+    corners, edges, normal = np.empty((span + 1, dim + 1)), np.eye(3), np.empty(dim)
+    for c in range(len(patterns)):
+        pattern = patterns[c]
+        for piece in range(counts[pattern]):
+            for k in range(span + 1):  # barycentric coordinates; the last `dim` are reference coordinates
+                i, j = table[pattern, piece, k, 0], table[pattern, piece, k, 1]
+                for a in range(dim + 1):
+                    corners[k, a] = 0.0
+                corners[k, j] = values[i, c] / (values[i, c] - values[j, c]) if i != j else 0.0
+                corners[k, i] = 1.0 - corners[k, j]
+            for k in range(span):
+                for a in range(dim):
+                    edges[k, a] = corners[k + 1, a + 1] - corners[0, a + 1]
+            scale = determinant[c]
+            if span < dim:
+                scale *= _unit_normals(values, c, faces[pattern, piece], inverse, edges, normal)
+            scale *= abs(_determinant(edges))
+            for q in range(size):
+                at = np.uint64(offsets[c] + piece * size + q)
+                weights[at] = scale * rule_weights[q]
+                for a in range(dim):
+                    position = corners[0, a + 1]
+                    for k in range(span):
+                        position += rule_points[k, q] * edges[k, a]
+                    reference[a, at] = position
+                    if span < dim:
+                        normals[a, at] = normal[a]
+    return offsets, reference, weights, normals
+
+
+@kernel
+def _unit_normals(values: Floats, c: int, face: int, inverse: Floats, edges: Floats, normal: Floats) -> float:
+    """Put Γ's reference normal in the last row of `edges` and its physical one in `normal`.
+
+    Returns |J⁻ᵀ n|, the factor of Nanson's formula for the surface element.
+    """
+    dim = len(normal)
+    largest = length = stretch = 0.0
+    for a in range(dim):
+        outward = 1.0 if face == 0 else -1.0 if face == a + 1 else 0.0
+        edges[dim - 1, a] = values[a + 1, c] - values[0, c] if face < 0 else outward
+        largest = max(largest, abs(edges[dim - 1, a]))
+    for a in range(dim):
+        length += (edges[dim - 1, a] / largest) ** 2
+    for a in range(dim):
+        edges[dim - 1, a] /= largest * np.sqrt(length)
+    for a in range(dim):
+        normal[a] = 0.0
+        for b in range(dim):
+            normal[a] += inverse[b, a, c] * edges[dim - 1, b]
+        stretch += normal[a] ** 2
+    for a in range(dim):
+        normal[a] /= np.sqrt(stretch)
+    return float(np.sqrt(stretch))
+
+
+@kernel
+def _determinant(m: Floats) -> float:
+    return float(
+        m[0, 0] * (m[1, 1] * m[2, 2] - m[1, 2] * m[2, 1])
+        - m[0, 1] * (m[1, 0] * m[2, 2] - m[1, 2] * m[2, 0])
+        + m[0, 2] * (m[1, 0] * m[2, 1] - m[1, 1] * m[2, 0])
+    )

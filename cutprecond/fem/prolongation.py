@@ -1,0 +1,56 @@
+"""Prolongations for unknowns that live on parts of a mesh, such as the two sides of an interface."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.jit import kernel
+from cutprecond.core.sparse import csr_from_parts
+from cutprecond.mesh.base import Mesh
+
+
+def sidewise_prolongations(mesh: Mesh, nodes: Ints, sides: Ints, fixed: Mask) -> Iterator[sparse.csr_array]:
+    """Prolong each side with the mesh's own interpolation, finest level first.
+
+    Unknown i sits at `nodes[i]` on side `sides[i]`. A side keeps the coarse nodes that its fine
+    unknowns touch, except those that are `fixed`.
+    """
+    for step in mesh.coarsenings():
+        fixed = fixed[step.coincident]
+        starts, columns, entries, nodes, sides = _keep_touched(*step.parents(nodes), sides, fixed)
+        if not len(nodes):
+            return
+        yield csr_from_parts(starts, columns, entries, len(nodes))
+
+
+@kernel
+def _keep_touched(parents: Ints, weights: Floats, sides: Ints, fixed: Mask) -> tuple[Ints, Ints, Floats, Ints, Ints]:
+    count, width = parents.shape
+    number = np.zeros((len(fixed), 2), np.int32)
+    starts = np.zeros(count + 1, np.int32)
+    coarse = 0
+    for row in range(count):
+        length = 0
+        for k in range(width):
+            if weights[row, k] != 0 and not fixed[parents[row, k]]:
+                coarse += 1 - number[parents[row, k], sides[row]]
+                number[parents[row, k], sides[row]] = 1
+                length += 1
+        starts[row + 1] = starts[row] + length
+    coarse_nodes, coarse_sides = np.empty(coarse, np.int64), np.empty(coarse, np.int8)
+    coarse = 0
+    for node in range(len(fixed)):
+        for side in range(2):
+            if number[node, side]:
+                number[node, side], coarse_nodes[coarse], coarse_sides[coarse] = coarse, node, side
+                coarse += 1
+    columns, entries = np.empty(starts[-1], np.int32), np.empty(starts[-1])
+    at = 0
+    for row in range(count):
+        for k in range(width):
+            if weights[row, k] != 0 and not fixed[parents[row, k]]:
+                columns[at], entries[at] = number[parents[row, k], sides[row]], weights[row, k]
+                at += 1
+    return starts, columns, entries, coarse_nodes, coarse_sides

@@ -1,0 +1,144 @@
+"""Quadrature with its own points in each cell: on cut pieces, on faces and across face patches."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.jit import kernel
+from cutprecond.fem.element import Element
+from cutprecond.fem.rules import Rule, barycentric_gradients, simplex_corners
+from cutprecond.mesh.base import Maps
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """Points in a batch of cells. Those of cell c are `offsets[c]` up to `offsets[c + 1]`."""
+
+    maps: Maps
+    offsets: Ints
+    reference: Floats  # (dim, points), in each cell's own coordinates
+    weights: Floats  # (points,), physical
+    normals: Floats  # (dim, points), of unit length; empty in a volume
+
+    @cached_property
+    def points(self) -> Floats:
+        return self.per_point(self.maps.origin) + _transform(self.maps.jacobian, self.offsets, self.reference)
+
+    def per_point(self, per_cell: Floats) -> Floats:
+        """Repeat an array (..., cells) for each point."""
+        return per_cell.repeat(np.diff(self.offsets), axis=-1)
+
+    def seen_from(self, maps: Maps) -> "Quadrature":
+        """The same points in the coordinates of other cells, whose polynomials are thus extended."""
+        shift = self.per_point(self.maps.origin - maps.origin)
+        relative = shift + _transform(self.maps.jacobian, self.offsets, self.reference)
+        reference = _transform(maps.inverse, self.offsets, relative)
+        return Quadrature(maps, self.offsets, reference, self.weights, self.normals)
+
+    def values(self, element: Element) -> Floats:
+        """The basis functions, (size, points)."""
+        return element.values(self.reference)
+
+    def gradients(self, element: Element) -> list[Floats]:
+        """Their derivatives along each axis."""
+        columns = self.maps.inverse.swapaxes(0, 1)
+        return [element.derivatives(self.reference, self.per_point(column)) for column in columns]
+
+    def normal_derivatives(self, element: Element, order: int = 1) -> Floats:
+        directions = _transform(self.maps.inverse, self.offsets, self.normals)
+        return element.derivatives(self.reference, directions, order)
+
+    def function(self, element: Element, nodal: Floats) -> Floats:
+        """A function with nodal values (size, cells) and then its gradient, (1 + dim, points)."""
+        polynomials = element.coefficients.T @ nodal
+        values = _polynomials(element.exponents, element.lowered, polynomials, self.offsets, self.reference)
+        values[1:] = _transform(np.ascontiguousarray(self.maps.inverse.swapaxes(0, 1)), self.offsets, values[1:])
+        return values
+
+    def matrices(self, test: Floats, trial: Floats, factor: Floats | float = 1.0) -> Floats:
+        """∫ factor · test_i · trial_j over each cell's points, (cells, i, j)."""
+        return _products(test * (factor * self.weights), trial, self.offsets)
+
+    def vectors(self, test: Floats, factor: Floats) -> Floats:
+        """∫ factor · test_i over each cell's points, (i, cells)."""
+        return np.ascontiguousarray(_products(test, (factor * self.weights)[None], self.offsets)[:, :, 0].T)
+
+    def measures(self) -> Floats:
+        """The sum of each cell's weights."""
+        ones = np.ones((1, len(self.weights)))
+        return self.matrices(ones, ones).ravel()
+
+
+def on_cells(maps: Maps, rule: Rule) -> Quadrature:
+    """One rule on every whole cell."""
+    count = len(maps.determinant)
+    offsets = np.arange(count + 1) * len(rule.weights)
+    weights = np.outer(maps.determinant, rule.weights).ravel()
+    return Quadrature(maps, offsets, np.tile(rule.points, count), weights, np.empty((len(rule.points), 0)))
+
+
+def on_faces(maps: Maps, faces: Ints, rule: Rule) -> Quadrature:
+    """A rule of one dimension less on one face of each cell, with the outward normal."""
+    dim, size = len(maps.origin), len(rule.weights)
+    barycentric = np.vstack([1 - rule.points.sum(axis=0), rule.points])
+    points = np.stack([np.delete(simplex_corners(dim), face, axis=1) @ barycentric for face in range(dim + 1)], 1)
+    normals = -np.einsum("bac,bc->ac", maps.inverse, barycentric_gradients(dim).take(faces, axis=1))
+    length = np.sqrt((normals * normals).sum(axis=0))
+    return Quadrature(
+        maps,
+        np.arange(len(faces) + 1) * size,
+        points.take(faces, axis=1).reshape(dim, -1),
+        np.outer(maps.determinant * length, rule.weights).ravel(),  # |F| = d |T| |∇λ|
+        (normals / length).repeat(size, axis=1),
+    )
+
+
+@kernel
+def _transform(matrices: Floats, offsets: Ints, vectors: Floats) -> Floats:
+    """Multiply the vector at each point by its cell's matrix."""
+    result = np.zeros_like(vectors)
+    for a in range(len(vectors)):
+        for b in range(len(vectors)):
+            _add_multiples(result[a], matrices[a, b], offsets, vectors[b])
+    return result
+
+
+@kernel
+def _polynomials(exponents: Ints, lowered: Ints, polynomials: Floats, offsets: Ints, reference: Floats) -> Floats:
+    """Each cell's polynomial, given in monomials, and its reference gradient."""
+    size, dim = exponents.shape
+    result = np.zeros((1 + dim, reference.shape[1]))
+    monomials = np.ones((size, reference.shape[1]))
+    for j in range(size):
+        for a in range(dim):
+            if exponents[j, a]:
+                below = lowered[j, a]
+                for q in range(reference.shape[1]):
+                    monomials[j, q] = monomials[below, q] * reference[a, q]
+                _add_multiples(result[1 + a], exponents[j, a] * polynomials[j], offsets, monomials[below])
+        _add_multiples(result[0], polynomials[j], offsets, monomials[j])
+    return result
+
+
+@kernel
+def _add_multiples(total: Floats, factors: Floats, offsets: Ints, values: Floats) -> None:
+    for c in range(len(factors)):
+        factor = factors[c]
+        for q in range(np.uint64(offsets[c]), np.uint64(offsets[c + 1])):
+            total[q] += factor * values[q]
+
+
+@kernel
+def _products(test: Floats, trial: Floats, offsets: Ints) -> Floats:
+    result = np.empty((len(offsets) - 1, len(test), len(trial)))
+    for c in range(len(result)):
+        start, stop = np.uint64(offsets[c]), np.uint64(offsets[c + 1])
+        for i in range(len(test)):
+            for j in range(len(trial)):
+                total = 0.0
+                for q in range(start, stop):
+                    total += test[i, q] * trial[j, q]
+                result[c, i, j] = total
+    return result

@@ -1,0 +1,1 @@
+"""Implicit box grids and simplex meshes, with their refinement hierarchies."""

@@ -1,0 +1,121 @@
+"""What cutting and assembly ask of a mesh.
+
+Arrays over many cells or points have that index last, so that kernels vectorise across it.
+Face i of a simplex lies opposite its vertex i.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.jit import kernel
+
+
+class Maps(NamedTuple):
+    """The affine maps x = origin + J ξ from the unit simplex onto a batch of cells."""
+
+    origin: Floats  # (dim, cells)
+    jacobian: Floats  # (dim, dim, cells)
+    inverse: Floats  # (dim, dim, cells)
+    determinant: Floats  # (cells,): |det J|
+
+    @property
+    def h(self) -> Floats:
+        """(d! |T|)^(1/d), which is the cell side on a box grid."""
+        return self.determinant ** (1 / len(self.origin))
+
+
+class Coarsening(ABC):
+    """The step from a mesh to the next coarser one."""
+
+    coincident: Ints
+    """For each coarse vertex, the fine vertex in the same place."""
+
+    @abstractmethod
+    def parents(self, vertices: Ints) -> tuple[Ints, Floats]:
+        """Coarse vertices and weights, each (len(vertices), width), that interpolate to fine vertices."""
+
+
+class Mesh(ABC):
+    """A conforming mesh of triangles or tetrahedra."""
+
+    dim: int
+    vertex_count: int
+    cell_count: int
+    h: float
+
+    @abstractmethod
+    def points(self, vertices: Ints) -> Floats:
+        """Coordinates, (dim, len(vertices))."""
+
+    @abstractmethod
+    def vertices(self, cells: Ints) -> Ints:
+        """The corners of cells, (dim + 1, len(cells))."""
+
+    @abstractmethod
+    def maps(self, cells: Ints) -> Maps: ...
+
+    @abstractmethod
+    def volume(self, selected: Mask) -> float:
+        """The total volume of the selected cells."""
+
+    @abstractmethod
+    def neighbours(self, cells: Ints) -> Ints:
+        """The cell behind each face, or −1 on the boundary, (dim + 1, len(cells))."""
+
+    @abstractmethod
+    def combine_flags(self, flags: Ints) -> Ints:
+        """For every cell, the bitwise or of its vertices' one-byte flags."""
+
+    @abstractmethod
+    def local_minima(self, values: Floats) -> Ints:
+        """The vertices with no smaller neighbour and at least one larger."""
+
+    @abstractmethod
+    def coarsenings(self) -> Iterator[Coarsening]:
+        """The steps down the hierarchy of coarser meshes."""
+
+    @cached_property
+    @abstractmethod
+    def on_boundary(self) -> Mask:
+        """For every vertex, whether it lies on the boundary."""
+
+    @cached_property
+    @abstractmethod
+    def reach(self) -> float:
+        """The largest absolute coordinate, which sets the rounding error of a position."""
+
+    def cells_around(self, marked: Mask) -> Ints:
+        """The cells that have a marked vertex."""
+        return np.flatnonzero(self.combine_flags(marked.view(np.uint8)))
+
+
+@kernel
+def invert(jacobian: Floats) -> tuple[Floats, Floats]:
+    """The inverses and absolute determinants of matrices (dim, dim, n), by cofactors."""
+    dim, _, count = jacobian.shape
+    inverse = np.empty_like(jacobian)
+    determinant = np.zeros(count)
+    for a in range(dim):
+        for b in range(dim):
+            if dim == 2:
+                for c in range(count):
+                    inverse[b, a, c] = jacobian[1 - a, 1 - b, c] * (1.0 if a == b else -1.0)
+            else:
+                i, j, k, m = (a + 1) % 3, (a + 2) % 3, (b + 1) % 3, (b + 2) % 3
+                for c in range(count):
+                    inverse[b, a, c] = jacobian[i, k, c] * jacobian[j, m, c] - jacobian[i, m, c] * jacobian[j, k, c]
+    for b in range(dim):
+        for c in range(count):
+            determinant[c] += jacobian[0, b, c] * inverse[b, 0, c]
+    for a in range(dim):
+        for b in range(dim):
+            for c in range(count):
+                inverse[a, b, c] /= determinant[c]
+    for c in range(count):
+        determinant[c] = abs(determinant[c])
+    return inverse, determinant

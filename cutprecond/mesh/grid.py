@@ -1,0 +1,174 @@
+"""A box grid of Kuhn simplices, which stores neither coordinates nor connectivity.
+
+Vertices and boxes are numbered with x running fastest. Each box holds d! simplices, one for each
+order in which a path from its lower to its upper corner can take the axes. That order is the
+simplex's `shape`, and cell = box · d! + shape.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import permutations
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.jit import kernel
+from cutprecond.core.threads import over_ranges
+from cutprecond.mesh.base import Coarsening, Maps, Mesh, invert
+from cutprecond.mesh.grid_coarsening import grid_coarsenings, strides_of
+
+
+class Grid(Mesh):
+    """The box from `lower` to `upper`, with `counts[a]` cells along axis a."""
+
+    def __init__(self, lower: Sequence[float], upper: Sequence[float], counts: Sequence[int]) -> None:
+        self.dim = len(counts)
+        self.counts = np.array(counts, np.int64)
+        self.axes = [np.linspace(*ends, count + 1) for *ends, count in zip(lower, upper, counts, strict=True)]
+        self.spacing = np.subtract(upper, lower) / self.counts
+        self.strides = strides_of(self.counts + 1)
+        self.paths = np.array(list(permutations(range(self.dim))))  # (shapes, dim): the axis of each step
+        self.vertex_count = math.prod(count + 1 for count in counts)
+        self.cell_count = math.prod(counts) * len(self.paths)
+        side = float(self.spacing[0])
+        self.h = side * float(np.prod(self.spacing / side)) ** (1 / self.dim)
+
+        steps = np.eye(self.dim, dtype=np.int64)[self.paths]
+        corners = np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))  # (shapes, dim + 1, dim)
+        self.corner_offsets = corners @ self.strides  # (shapes, dim + 1), from a box's first vertex
+        self._jacobian = np.ascontiguousarray((corners[:, 1:] * self.spacing).T)
+        self._inverse, self._determinant = invert(self._jacobian)
+
+    def points(self, vertices: Ints) -> Floats:
+        index = np.unravel_index(vertices, tuple(self.counts + 1), order="F")
+        return np.array([axis[i] for axis, i in zip(self.axes, index, strict=True)])
+
+    def vertices(self, cells: Ints) -> Ints:
+        return _corners(cells, self.counts, self.strides, self.corner_offsets)
+
+    def maps(self, cells: Ints) -> Maps:
+        lower = np.array([axis[0] for axis in self.axes])
+        tables = self._jacobian, self._inverse, self._determinant
+        return Maps(*_maps(cells, self.counts, lower, self.spacing, *tables))
+
+    def volume(self, selected: Mask) -> float:
+        return float(np.count_nonzero(selected) * self.spacing.prod() / len(self.paths))
+
+    def neighbours(self, cells: Ints) -> Ints:
+        shapes = {tuple(path): shape for shape, path in enumerate(self.paths)}
+        box, shape = np.divmod(cells, len(shapes))
+        index = np.array(np.unravel_index(box, tuple(self.counts), order="F"))
+        result = np.empty((self.dim + 1, len(cells)), np.int64)
+        for face in range(self.dim + 1):
+            # Behind an inner face two steps of the path swap. Behind the first or last face lies
+            # the next box, where the path's first step comes last, or its last step first.
+            move = 1 if face == 0 else -1 if face == self.dim else 0
+            order = np.roll(np.arange(self.dim), -move)
+            if not move:
+                order[[face - 1, face]] = face, face - 1
+            behind = np.array([shapes[tuple(path[order])] for path in self.paths])
+            axis = self.paths[shape, 0 if face == 0 else -1]
+            moved = index[axis, np.arange(len(cells))] + move
+            cell = (box + move * strides_of(self.counts)[axis]) * len(shapes) + behind[shape]
+            result[face] = np.where((moved >= 0) & (moved < self.counts[axis]), cell, -1)
+        return result
+
+    def combine_flags(self, flags: Ints) -> Ints:
+        combined = np.empty(self.cell_count, np.uint8)
+        arguments = flags, self.counts, self.strides, self.corner_offsets, combined
+        over_ranges(_combine_flags, int(self.counts[1:].prod()), *arguments, grain=500)
+        return combined
+
+    def local_minima(self, values: Floats) -> Ints:
+        lattice = values.reshape(self.counts[::-1] + 1)
+        lowest, below_one = np.ones(lattice.shape, bool), np.zeros(lattice.shape, bool)
+        for axis in range(self.dim):
+            before, after = ((slice(None),) * axis + (part,) for part in (slice(None, -1), slice(1, None)))
+            for here, there in ((before, after), (after, before)):
+                smaller = lattice[there] < lattice[here]
+                lowest[here] &= ~smaller
+                below_one[there] |= smaller
+        return np.flatnonzero(lowest & below_one)
+
+    def coarsenings(self) -> Iterator[Coarsening]:
+        return grid_coarsenings(self.counts, self.spacing)
+
+    @cached_property
+    def on_boundary(self) -> Mask:
+        return np.pad(np.zeros(self.counts[::-1] - 1, bool), 1, constant_values=True).ravel()
+
+    @cached_property
+    def reach(self) -> float:
+        return max(float(np.abs(axis).max()) for axis in self.axes)
+
+
+@kernel
+def _box_positions(cells: Ints, counts: Ints, shapes: int) -> tuple[Ints, Ints]:
+    """The shape of each cell, and the position (dim, cells) of its box along each axis."""
+    shape = np.empty(len(cells), np.uint32)
+    position = np.empty((len(counts), len(cells)), np.int32)
+    first = -shapes  # the first cell of the previous box: neighbours in a batch save the divisions
+    for c in range(len(cells)):
+        if first <= cells[c] < first + shapes:
+            for a in range(len(counts)):
+                position[a, c] = position[a, c - 1]
+        else:
+            box = np.uint64(cells[c]) // np.uint64(shapes)
+            first = int(np.int64(box)) * shapes
+            for a in range(len(counts)):
+                position[a, c] = box % np.uint64(counts[a])
+                box //= np.uint64(counts[a])
+        shape[c] = cells[c] - first
+    return shape, position
+
+
+@kernel
+def _corners(cells: Ints, counts: Ints, strides: Ints, offsets: Ints) -> Ints:
+    shape, position = _box_positions(cells, counts, len(offsets))
+    first = np.zeros(len(cells), np.int64)
+    for a in range(len(counts)):
+        for c in range(len(cells)):
+            first[c] += position[a, c] * strides[a]
+    corners = np.empty((offsets.shape[1], len(cells)), np.int32)
+    for i in range(len(corners)):
+        for c in range(len(cells)):
+            corners[i, c] = first[c] + offsets[shape[c], i]
+    return corners
+
+
+@kernel
+def _maps(
+    cells: Ints, counts: Ints, lower: Floats, spacing: Floats, jacobians: Floats, inverses: Floats, sizes: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    dim, count = len(counts), len(cells)
+    shape, position = _box_positions(cells, counts, len(sizes))
+    origin, determinant = np.empty((dim, count)), np.empty(count)
+    jacobian, inverse = np.empty((dim, dim, count)), np.empty((dim, dim, count))
+    for c in range(count):
+        determinant[c] = sizes[0]
+    for a in range(dim):
+        for c in range(count):
+            origin[a, c] = lower[a] + position[a, c] * spacing[a]
+        for b in range(dim):
+            for c in range(count):
+                jacobian[a, b, c] = jacobians[a, b, shape[c]]
+                inverse[a, b, c] = inverses[a, b, shape[c]]
+    return origin, jacobian, inverse, determinant
+
+
+@kernel
+def _combine_flags(start: int, stop: int, flags: Ints, counts: Ints, strides: Ints, offsets: Ints, out: Ints) -> None:
+    """Works on lines of boxes along x."""
+    length, shapes = counts[0], len(offsets)
+    along = np.empty(length, np.uint8)
+    for line in range(start, stop):
+        first = line % counts[1] * strides[1] + line // counts[1] * strides[-1]
+        for shape in range(shapes):
+            along[:] = 0
+            for offset in offsets[shape]:
+                corner = flags[first + offset :]
+                for i in range(length):
+                    along[i] |= corner[i]
+            for i in range(length):
+                out[np.uint64((line * length + i) * shapes + shape)] = along[i]

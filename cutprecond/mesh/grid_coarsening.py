@@ -1,0 +1,81 @@
+"""The hierarchy below a box grid, for any cell counts.
+
+A coarse grid keeps every second grid line, and the last one. Stretched cells are coarsened along
+their short axes first, since point smoothers leave errors that are smooth only along those.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.jit import kernel
+from cutprecond.core.threads import over_ranges
+from cutprecond.mesh.base import Coarsening
+
+_MAX_STRETCH = 1.5
+"""An axis is coarsened if its cells are at most this much longer than the shortest."""
+
+
+def strides_of(sizes: Ints) -> Ints:
+    """How far a step along each axis moves in a lattice numbered with the first axis fastest."""
+    return np.concatenate([[1], np.cumprod(sizes[:-1])])
+
+
+def grid_coarsenings(counts: Ints, spacing: Floats) -> Iterator[Coarsening]:
+    """The steps down from a grid, until no axis has more than two cells."""
+    lines = [np.arange(count + 1) for count in counts]  # the kept grid lines, numbered on the finest grid
+    while any(len(line) > 3 for line in lines):
+        widths = [spacing[a] * line[1] if len(line) > 3 else np.inf for a, line in enumerate(lines)]
+        coarse = [
+            np.append(line[:-1:2], line[-1]) if width <= _MAX_STRETCH * min(widths) else line
+            for line, width in zip(lines, widths, strict=True)
+        ]
+        yield GridCoarsening(lines, coarse)
+        lines = coarse
+
+
+class GridCoarsening(Coarsening):
+    """Linear interpolation on the Kuhn simplices of the grid that keeps the `coarse` of the `fine` lines."""
+
+    def __init__(self, fine: Sequence[Ints], coarse: Sequence[Ints]) -> None:
+        self._sizes = np.array([len(line) for line in fine])
+        self._strides = strides_of(np.array([len(line) for line in coarse]))
+        self._position = np.zeros((len(fine), self._sizes.max()))  # of each fine line, in coarse cells
+        self.coincident = np.zeros(1, np.int64)
+        for a, stride in enumerate(strides_of(self._sizes)):
+            self._position[a, : len(fine[a])] = np.interp(fine[a], coarse[a], np.arange(len(coarse[a])))
+            self.coincident = np.add.outer(np.searchsorted(fine[a], coarse[a]) * stride, self.coincident).ravel()
+
+    def parents(self, vertices: Ints) -> tuple[Ints, Floats]:
+        width = min(len(np.unique(self._position % 1)), len(self._sizes) + 1)
+        parents, weights = np.zeros((len(vertices), width), np.int32), np.zeros((len(vertices), width))
+        arguments = vertices, self._sizes, self._position, self._strides, parents, weights
+        over_ranges(_kuhn_weights, len(vertices), *arguments, grain=20_000)
+        return parents, weights
+
+
+@kernel
+def _kuhn_weights(
+    start: int, stop: int, vertices: Ints, sizes: Ints, position: Floats, strides: Ints, parents: Ints, weights: Floats
+) -> None:
+    """Barycentric coordinates in a Kuhn simplex: walk the axes by falling fractional position."""
+    fraction = np.empty(len(sizes))
+    for row in range(start, stop):
+        rest, corner = np.uint32(vertices[row]), 0
+        for a in range(len(sizes)):
+            along = position[a, rest % np.uint32(sizes[a])]
+            rest = np.uint32(rest // np.uint32(sizes[a]))
+            corner += int(along) * strides[a]
+            fraction[a] = along - int(along)
+        previous, column = 1.0, 0
+        while previous > 0:
+            largest = 0.0
+            for a in range(len(sizes)):
+                largest = max(largest, fraction[a])
+            parents[row, column], weights[row, column] = corner, previous - largest
+            for a in range(len(sizes)):
+                if fraction[a] == largest:
+                    corner += strides[a]
+                    fraction[a] = 0.0
+            previous, column = largest, column + 1

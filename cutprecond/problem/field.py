@@ -1,0 +1,53 @@
+"""Formulas ready to be evaluated, each knowing which key of the spec to blame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import InputError, Key
+from cutprecond.problem.expression import Expression
+from cutprecond.problem.program import compile_program
+
+
+class Field:
+    """One or more functions of the position, which must be finite wherever they are evaluated."""
+
+    def __init__(
+        self, expressions: Sequence[Expression], key: Key, *, what: str = "the formula", positive: bool = False
+    ) -> None:
+        self.expressions = tuple(expressions)
+        self.key = key
+        self._what = what
+        self._positive = positive
+        self._program = compile_program(expressions)
+
+    @property
+    def constant(self) -> float | None:
+        """The value of the first function, if it is the same everywhere."""
+        return self.expressions[0].value if self.expressions[0].is_constant else None
+
+    @property
+    def is_zero(self) -> bool:
+        return all(expression.equals(0) for expression in self.expressions)
+
+    def __call__(self, points: Floats) -> Floats:
+        """The first function at points (dim, ...), with shape (...)."""
+        first: Floats = self.components(points)[0]
+        return first
+
+    def components(self, points: Floats) -> Floats:
+        """All functions at points (dim, ...), with shape (functions, ...)."""
+        flat = points.reshape(len(points), -1)
+        values, finite = self._program.run(flat)
+        if not finite:
+            where = flat[:, np.argmin(np.isfinite(values).all(axis=0))]
+            raise InputError(f"{self._what} is undefined or infinite at {format_point(where)}", self.key)
+        if self._positive and values.size and values.min() <= 0:
+            where = flat[:, np.argmin(values[0])]
+            raise InputError(f"must be positive, but is {values.min():.4g} at {format_point(where)}", self.key)
+        return values.reshape(len(values), *points.shape[1:])
+
+
+def format_point(point: Floats) -> str:
+    return f"({', '.join('xyz'[: len(point)])}) = ({', '.join(f'{value:.6g}' for value in point)})"

@@ -1,0 +1,199 @@
+"""Evaluating expressions on many points.
+
+An expression becomes a short register program, and one kernel runs any program on blocks of
+points that fit the first-level cache. Each instruction is then a SIMD loop, and a new formula
+needs no compilation.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.jit import kernel, ordered_kernel
+from cutprecond.problem.expression import OPERATIONS, Expression, expand_small_power, in_evaluation_order
+
+_BLOCK = 128
+_CODES = {name: code for code, name in enumerate(name for name in OPERATIONS if name != "small_power")}
+(_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SQRT, _EXP, _LOG, _SIN, _COS, _TAN, _ASIN, _ACOS, _ATAN,
+ _SINH, _COSH, _TANH, _ASINH, _ACOSH, _ATANH, _ERF, _ABS, _SIGN, _MIN, _MAX, _ATAN2) = range(len(_CODES))  # fmt: skip
+
+
+class Program(NamedTuple):
+    """Registers 0 to 2 hold the coordinates, the next ones the constants, the rest partial results."""
+
+    instructions: Ints  # (count, 4): operation, target register, two operand registers
+    constants: Floats
+    outputs: Ints  # the register of each expression
+    registers: int
+
+    def run(self, points: Floats) -> tuple[Floats, bool]:
+        """The values (expressions, n) at points (dim, n), and whether all of them are finite."""
+        values = np.empty((len(self.outputs), points.shape[1]))
+        return values, _run(*self, np.ascontiguousarray(points), values)
+
+
+def compile_program(expressions: Sequence[Expression]) -> Program:
+    """Translate expressions, computing each distinct subexpression once."""
+    numbers: dict[tuple[str, float, float], int] = {("coordinate", axis, 0): axis for axis in range(3)}
+    known: dict[Expression, int] = {}
+
+    def number(roots: Sequence[Expression]) -> None:
+        for node in in_evaluation_order(roots):
+            if node.operation == "small_power":
+                base = Expression("numbered", value=known[node.operands[0]])
+                expanded = expand_small_power(base, node.operands[1].value)
+                number([expanded])
+                known[node] = known[expanded]
+            elif node.operation == "numbered":
+                known[node] = int(node.value)
+            else:
+                operands = [known[operand] for operand in node.operands] or [node.value, 0]
+                if node.operation in ("add", "multiply"):
+                    operands.sort()
+                known[node] = numbers.setdefault((node.operation, operands[0], operands[-1]), len(numbers))
+
+    number(expressions)
+    return _allocate(list(numbers), [known[expression] for expression in expressions])
+
+
+def _allocate(steps: Sequence[tuple[str, float, float]], outputs: Sequence[int]) -> Program:
+    """Give each step a register, reusing those whose value is no longer needed."""
+    constants = [i for i, step in enumerate(steps) if step[0] == "constant"]
+    operations = [(i, _CODES[name], int(a), int(b)) for i, (name, a, b) in enumerate(steps) if name in _CODES]
+    last_use = {operand: i for i, _, a, b in operations for operand in (a, b)}
+    register = {step: place for place, step in enumerate([0, 1, 2, *constants])}
+    kept = {*register, *outputs}
+    count, free, instructions = len(register), [], []
+    for i, code, a, b in operations:
+        if not free:
+            free.append(count)
+            count += 1
+        register[i] = free.pop()  # never an operand's register, or the loop would not vectorise
+        instructions.append((code, register[i], register[a], register[b]))
+        free += [register[operand] for operand in sorted({a, b} - kept) if last_use[operand] == i]
+    return Program(
+        np.array(instructions, np.uint32).reshape(-1, 4),
+        np.array([steps[i][1] for i in constants], float),
+        np.array([register[output] for output in outputs], np.uint32),
+        count,
+    )
+
+
+@ordered_kernel
+def _run(instructions: Ints, constants: Floats, outputs: Ints, count: int, points: Floats, values: Floats) -> bool:
+    storage = np.zeros(count * _BLOCK + 8)
+    aligned = -np.int64(storage.ctypes.data // 8) % 8  # loads across cache lines cost double
+    r = storage[aligned : aligned + count * _BLOCK].reshape(count, _BLOCK)
+    for k in range(len(constants)):
+        for i in range(_BLOCK):
+            r[3 + k, i] = constants[k]
+    finite = True
+    for first in range(0, points.shape[1], _BLOCK):
+        start, size = np.uint64(first), np.uint64(min(_BLOCK, points.shape[1] - first))
+        for axis in range(len(points)):
+            for j in range(size):
+                r[axis, j] = points[axis, start + j]
+        for k in range(len(instructions)):
+            code, t, a, b = instructions[k, 0], instructions[k, 1], instructions[k, 2], instructions[k, 3]
+            if code == _MULTIPLY:
+                for i in range(_BLOCK):
+                    r[t, i] = r[a, i] * r[b, i]
+            elif code == _ADD:
+                for i in range(_BLOCK):
+                    r[t, i] = r[a, i] + r[b, i]
+            elif code == _SUBTRACT:
+                for i in range(_BLOCK):
+                    r[t, i] = r[a, i] - r[b, i]
+            elif code == _DIVIDE:
+                for i in range(_BLOCK):
+                    r[t, i] = r[a, i] / r[b, i]
+            elif code == _SQRT:
+                for i in range(_BLOCK):
+                    r[t, i] = math.sqrt(r[a, i])
+            elif code == _EXP:
+                for i in range(_BLOCK):
+                    r[t, i] = _exp(r[a, i])
+            else:
+                for j in range(size):
+                    r[t, j] = _function(code, r[a, j], r[b, j])
+        for k in range(len(outputs)):
+            t = outputs[k]
+            for j in range(size):
+                values[k, start + j] = r[t, j]
+                finite &= abs(r[t, j]) < np.inf
+    return finite
+
+
+_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+
+
+@ordered_kernel
+def _exp(x: float) -> float:
+    """exp(x) = 2ᵏ exp(x − k log 2), to rounding. Unlike the C library's, it vectorises."""
+    clipped = -750.0 if x < -750.0 else 750.0 if x > 750.0 else x
+    k = np.floor(clipped * 1.4426950408889634 + 0.5)
+    series = _polynomial(clipped - k * _LOG2_HIGH - k * _LOG2_LOW)
+    half = np.floor(0.5 * k)  # two factors, so that neither overflows
+    return series * _power_of_two(half) * _power_of_two(k - half)
+
+
+@kernel
+def _polynomial(x: float) -> float:
+    total = 0.0
+    for coefficient in _EXP_SERIES:
+        total = total * x + coefficient
+    return total
+
+
+@ordered_kernel
+def _power_of_two(k: float) -> float:
+    bits = np.float64(k + (2.0**52 + 1023)).view(np.int64)  # the low bits now hold the biased exponent
+    return float(np.int64(bits << 52).view(np.float64))
+
+
+@ordered_kernel
+def _function(code: int, a: float, b: float) -> float:
+    """The operations that are evaluated one point at a time. NaN stays NaN in each."""
+    if code == _SIN:
+        return math.sin(a)
+    if code == _COS:
+        return math.cos(a)
+    if code == _ABS:
+        return abs(a)
+    if code == _MIN:
+        return a if a < b or a != a else b
+    if code == _MAX:
+        return a if a > b or a != a else b
+    if code == _SIGN:
+        return 1.0 if a > 0 else -1.0 if a < 0 else a
+    if code == _POWER:
+        return math.pow(a, b)
+    if code == _LOG:
+        return math.log(a)
+    if code == _ATAN2:
+        return math.atan2(a, b)
+    if code == _TAN:
+        return math.tan(a)
+    if code == _ASIN:
+        return math.asin(a)
+    if code == _ACOS:
+        return math.acos(a)
+    if code == _ATAN:
+        return math.atan(a)
+    if code == _SINH:
+        return math.sinh(a)
+    if code == _COSH:
+        return math.cosh(a)
+    if code == _TANH:
+        return math.tanh(a)
+    if code == _ASINH:
+        return math.asinh(a)
+    if code == _ACOSH:
+        return math.acosh(a)
+    if code == _ATANH:
+        return math.atanh(a)
+    return math.erf(a) if code == _ERF else np.nan

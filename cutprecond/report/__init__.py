@@ -1,0 +1,1 @@
+"""Rows of results as CSV files, tables and plots."""

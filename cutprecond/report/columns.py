@@ -1,0 +1,83 @@
+"""The result columns: their order, how they are printed, and how far `check` lets them move."""
+
+from typing import NamedTuple, TypeAlias
+
+Value: TypeAlias = int | float | str | None
+Row: TypeAlias = dict[str, Value]
+
+
+class Tolerance(NamedTuple):
+    absolute: float = 0.0
+    relative: float = 0.0
+
+    @staticmethod
+    def read(column: str, stated: float | str) -> "Tolerance":
+        """From a spec: a number is absolute for a count and relative otherwise."""
+        text = str(stated).strip().lower()
+        if text == "any":
+            return Tolerance(absolute=float("inf"))
+        size = float(text.removesuffix("%"))
+        if not size >= 0:
+            raise ValueError(text)
+        if text.endswith("%"):
+            return Tolerance(relative=size / 100)
+        return Tolerance(absolute=size) if COLUMNS[column].kind is int else Tolerance(relative=size)
+
+    def allows(self, old: Value, new: Value) -> bool:
+        if isinstance(old, int | float) and isinstance(new, int | float):
+            return abs(new - old) <= self.absolute + self.relative * abs(old)
+        return old == new
+
+
+class Column(NamedTuple):
+    kind: type
+    style: str = ""
+    tolerance: Tolerance | None = None  # None: not compared
+    always: bool = True  # False: present only where some row has a value
+
+
+_EXACT = Tolerance()
+_COUNT = Column(int, "d", _EXACT, always=False)
+_MEASURE = Column(float, ".6g", Tolerance(relative=1e-6), always=False)
+_ERROR = Column(float, ".3e", Tolerance(relative=1e-3))
+_ORDER = Column(float, ".2f")
+_CONDITION = Column(float, ".3g", Tolerance(relative=1e-2))
+_TIME = Column(float, ".3f")
+
+COLUMNS = {
+    "method": Column(str),
+    "preconditioner": Column(str),
+    "level": Column(int, "d"),
+    "h": Column(float, ".4g", Tolerance(relative=1e-6)),
+    "dofs": Column(int, "d", _EXACT),
+    "status": Column(str, "", _EXACT),
+    # Rounding differs between processors, which moves only long iterations: 2% of 49 is still 0.
+    "iterations": Column(int, "d", Tolerance(relative=0.02)),
+    "residual": Column(float, ".1e"),
+    "error_l2": _ERROR,
+    "error_h1": _ERROR,
+    "order_l2": _ORDER,
+    "order_h1": _ORDER,
+    "condition": _CONDITION,
+    "condition_preconditioned": _CONDITION,
+    "time_assembly": _TIME,
+    "time_setup": _TIME,
+    "time_solve": _TIME,
+    "time_errors": _TIME,
+    "dofs_bulk": _COUNT,
+    "dofs_band": _COUNT,
+    "cut_cells": _COUNT,
+    "volume": _MEASURE,
+    "surface": _MEASURE,
+    "message": Column(str),
+}
+
+ORDERS = {"order_l2": "error_l2", "order_h1": "error_h1"}
+
+
+def format_value(column: str, value: Value) -> str:
+    """A value as a table shows it."""
+    if value is None or isinstance(value, str):
+        return value or ""
+    style = COLUMNS[column].style if column in COLUMNS else ".12g"
+    return format(value, ".12g" if style == "d" and isinstance(value, float) else style)

@@ -1,0 +1,1 @@
+"""Linear systems, Krylov loops, spectra and preconditioners. Nothing here knows a mesh."""

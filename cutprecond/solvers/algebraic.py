@@ -1,0 +1,30 @@
+"""Algebraic hierarchies from PyAMG."""
+
+import warnings
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.solvers.cycle import COARSEST
+
+
+def algebraic_prolongations(
+    matrix: sparse.csr_array, kind: Literal["aggregation", "classical"] = "aggregation"
+) -> list[sparse.csr_array]:
+    """The prolongations of PyAMG's default hierarchy, finest first, the same in every run."""
+    if matrix.shape[0] <= COARSEST:
+        return []
+    import pyamg
+
+    build = pyamg.smoothed_aggregation_solver if kind == "aggregation" else pyamg.ruge_stuben_solver
+    # PyAMG draws from NumPy's global generator.
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(0)  # noqa: NPY002
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            levels = build(matrix.copy(), max_coarse=COARSEST, max_levels=25).levels
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+    prolongations = [sparse.csr_array(level.P) for level in levels[:-1]]
+    return [p for p in prolongations if p.count_nonzero()]

@@ -1,0 +1,56 @@
+"""Preconditioned conjugate gradients."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import Status
+from cutprecond.solvers.products import multiply, residual
+from cutprecond.solvers.stopping import Monitor, Outcome, StoppingRule, Verdict
+from cutprecond.solvers.system import Apply
+from cutprecond.solvers.vectors import dot, update
+
+
+def conjugate_gradients(matrix: sparse.csr_array, rhs: Floats, precondition: Apply, rule: StoppingRule) -> Outcome:
+    """Solve A x = b from x = 0. A and the preconditioner must be symmetric, and should be definite."""
+    x = np.zeros(len(rhs))
+    if not rhs.any():
+        return Outcome(x, Status.CONVERGED, 0, 0.0)
+    r = rhs.copy()
+    z = precondition(r)
+    rho = dot(r, z)
+    if fault := _fault(rho, "the preconditioner"):
+        return Outcome(x, fault[0], 0, 1.0, fault[1])
+    monitor = Monitor(matrix, rhs, z, rule)
+    p, q = z, np.empty(len(rhs))
+    for step in range(1, rule.max_iterations + 1):
+        curvature = dot(p, multiply(matrix, p, q))
+        if fault := _fault(curvature, "the matrix"):
+            return monitor.outcome(x, fault[0], step - 1, fault[1])
+        update(x, 1.0, rho / curvature, p)
+        update(r, 1.0, -rho / curvature, q)
+        z = precondition(r)
+
+        verdict = monitor.judge(step, x, r, z)
+        if verdict in (Verdict.CONVERGED, Verdict.STAGNATED):
+            return monitor.outcome(x, Status[verdict.name], step)
+        if verdict == Verdict.RESTART:
+            z = precondition(residual(matrix, x, rhs, r))
+        rho, previous = dot(r, z), rho
+        if not r[0] and not r.any():
+            return monitor.outcome(x, Status.STAGNATED, step)
+        if fault := _fault(rho, "the preconditioner"):
+            return monitor.outcome(x, fault[0], step, fault[1])
+        update(p, 0.0 if verdict == Verdict.RESTART else rho / previous, 1.0, z)
+    return monitor.outcome(x, Status.MAX_ITERATIONS, rule.max_iterations)
+
+
+def _fault(form: float, owner: str) -> tuple[Status, str] | None:
+    """What is wrong with the value of a quadratic form that must be positive."""
+    if not math.isfinite(form):
+        return Status.NON_FINITE, f"{owner} gave a number that is not finite"
+    if form <= 0:
+        return Status.INDEFINITE, f"{owner} is not positive definite"
+    return None

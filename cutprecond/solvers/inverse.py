@@ -1,0 +1,67 @@
+"""Solving to rounding: by a factorisation while that is cheap, by an inner iteration beyond."""
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import CaseError, Status
+from cutprecond.solvers.algebraic import algebraic_prolongations
+from cutprecond.solvers.cg import conjugate_gradients
+from cutprecond.solvers.cycle import Smoothing, VCycle
+from cutprecond.solvers.stopping import StoppingRule
+from cutprecond.solvers.system import Apply, System
+
+_CHEAP = {2: 300_000, 3: 10_000}
+"""By dimension, the unknowns up to which factorising takes about a second or less."""
+
+_TO_ROUNDING = StoppingRule(tolerance=1e-13, max_iterations=2000)
+
+
+def factorise(matrix: sparse.csr_array) -> Apply:
+    """The inverse of a positive definite matrix. Without pivoting, U's diagonal shows whether it is one."""
+    from scipy.sparse.linalg import splu
+
+    if not matrix.shape[0]:
+        return np.copy
+    options = {"SymmetricMode": True}
+    try:
+        factors = splu(matrix.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+    except RuntimeError:
+        raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
+    if (factors.U.diagonal() <= 0).any() or (factors.perm_r != factors.perm_c).any():
+        raise CaseError(Status.INDEFINITE, "the matrix is not positive definite: a pivot is not positive")
+    solve: Apply = factors.solve
+    return solve
+
+
+def exact_inverse(system: System) -> Apply:
+    """A⁻¹, to rounding."""
+    if system.size <= _CHEAP[system.dim]:
+        return factorise(system.matrix)
+    cycle = best_cycle(system)
+
+    def solve(rhs: Floats) -> Floats:
+        outcome = conjugate_gradients(system.matrix, rhs, cycle, _TO_ROUNDING)
+        if outcome.status != Status.CONVERGED:
+            raise CaseError(outcome.status, f"in the inner iteration of an exact solve, {outcome.message}")
+        return outcome.solution
+
+    return solve
+
+
+def coarsest_inverse(matrix: sparse.csr_array, dim: int) -> Apply:
+    """The solver at the bottom of a hierarchy, which is large if a mesh file is."""
+    return exact_inverse(System(matrix, np.zeros(matrix.shape[0]), dim))
+
+
+def best_cycle(system: System) -> Apply:
+    """The default V-cycle: geometric if the system has a hierarchy, else algebraic."""
+    if system.prolongations is None:
+        prolongations = algebraic_prolongations(system.matrix)
+        return VCycle(system.matrix, prolongations, factorise, system.near_interface, Smoothing(symmetric=True))
+    return VCycle(
+        system.matrix,
+        system.prolongations(),
+        lambda coarse: coarsest_inverse(coarse, system.dim),
+        system.near_interface,
+    )

@@ -1,0 +1,6 @@
+"""The preconditioners, one module each. Importing a module registers it."""
+
+from cutprecond.solvers.preconditioners import amg, exact, multigrid, pointwise, split
+from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, AnyPreconditioner, Preconditioner
+
+__all__ = ["PRECONDITIONERS", "AnyPreconditioner", "Preconditioner", "amg", "exact", "multigrid", "pointwise", "split"]

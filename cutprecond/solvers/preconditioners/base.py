@@ -1,0 +1,21 @@
+"""What a preconditioner is."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar
+
+from cutprecond.core.options import Labelled, Registry
+from cutprecond.solvers.system import Apply, System
+
+
+class Preconditioner(Labelled):
+    """The options of a symmetric preconditioner, which can build it for a system."""
+
+    subspaces: ClassVar[tuple[str, ...]] = ()
+    """The named subspaces that the system must have."""
+
+    @abstractmethod
+    def build(self, system: System) -> Apply: ...
+
+
+PRECONDITIONERS = Registry[Preconditioner]("preconditioner")
+AnyPreconditioner = Annotated[Preconditioner, PRECONDITIONERS]

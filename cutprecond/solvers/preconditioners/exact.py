@@ -1,0 +1,13 @@
+"""Exact solves, as a block of another preconditioner or on their own."""
+
+from cutprecond.solvers.inverse import exact_inverse
+from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
+from cutprecond.solvers.system import Apply, System
+
+
+@PRECONDITIONERS.register("exact")
+class Exact(Preconditioner):
+    """A solve to rounding: a factorisation while that is cheap, multigrid CG beyond."""
+
+    def build(self, system: System) -> Apply:
+        return exact_inverse(system)

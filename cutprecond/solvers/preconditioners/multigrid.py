@@ -1,0 +1,35 @@
+"""Geometric multigrid on the hierarchy that the method supplies."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from cutprecond.core.options import Count
+from cutprecond.solvers.cycle import Smoothing, VCycle
+from cutprecond.solvers.inverse import coarsest_inverse
+from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
+from cutprecond.solvers.system import Apply, System
+
+
+@PRECONDITIONERS.register("multigrid")
+class Multigrid(Preconditioner):
+    """V-cycles with Galerkin coarse matrices. For CutFEM each side is coarsened on its own."""
+
+    cycles: Count = Field(1, description="V-cycles per application.")
+    smoother: Literal["auto", "gauss_seidel", "symmetric"] = Field(
+        "auto",
+        description="`gauss_seidel` sweeps forward before the coarse correction and backward after it, "
+        "`symmetric` both ways each time. `auto` is `gauss_seidel` with extra sweeps at the interface.",
+    )
+    sweeps: Count = Field(1, description="Sweeps before and after the coarse correction.")
+
+    def build(self, system: System) -> Apply:
+        return VCycle(
+            system.matrix,
+            system.prolongations() if system.prolongations else (),
+            lambda coarse: coarsest_inverse(coarse, system.dim),
+            system.near_interface if self.smoother == "auto" else np.empty(0, int),
+            Smoothing(self.sweeps, symmetric=self.smoother == "symmetric"),
+            self.cycles,
+        )

@@ -1,0 +1,59 @@
+"""Preconditioners that relax one unknown at a time."""
+
+import numpy as np
+from pydantic import Field
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.options import Count
+from cutprecond.solvers.gauss_seidel import GaussSeidel, inverse_diagonal
+from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
+from cutprecond.solvers.products import absolute_product, residual
+from cutprecond.solvers.system import Apply, System
+
+
+@PRECONDITIONERS.register("none")
+class Identity(Preconditioner):
+    """No preconditioning."""
+
+    def build(self, system: System) -> Apply:
+        return np.copy
+
+
+@PRECONDITIONERS.register("jacobi")
+class Jacobi(Preconditioner):
+    """The inverse of the diagonal."""
+
+    sweeps: Count = Field(1, description="Jacobi steps. Several are damped, so that they stay definite.")
+
+    def build(self, system: System) -> Apply:
+        scaling = inverse_diagonal(system.matrix)
+        if self.sweeps > 1:
+            root = np.sqrt(scaling)
+            gershgorin = (root * absolute_product(system.matrix, root)).max(initial=1.0)
+            scaling *= min(1.0, 4 / (3 * gershgorin))
+
+        def apply(r: Floats) -> Floats:
+            x = scaling * r
+            for _ in range(self.sweeps - 1):
+                x += scaling * residual(system.matrix, x, r)
+            return x
+
+        return apply
+
+
+@PRECONDITIONERS.register("sgs")
+class SymmetricGaussSeidel(Preconditioner):
+    """Symmetric Gauss–Seidel, in the order of the unknowns."""
+
+    sweeps: Count = Field(1, description="Pairs of a forward and a backward sweep.")
+
+    def build(self, system: System) -> Apply:
+        smoother = GaussSeidel(system.matrix, inverse_diagonal(system.matrix), natural=True)
+
+        def apply(r: Floats) -> Floats:
+            x = np.zeros(len(r))
+            for _ in range(self.sweeps):
+                smoother.symmetric(x, r)
+            return x
+
+        return apply

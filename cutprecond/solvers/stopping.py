@@ -1,0 +1,122 @@
+"""When an iteration may stop, and whether its answer deserves the status `converged`.
+
+A rule on the preconditioned residual can be met long before the solution is right, and the
+recursive residual of a Krylov loop drifts from the true one. So a stop also needs the recomputed
+residual to bear it out, both as it is and with each row scaled by the diagonal, since at high
+contrast the stiff rows hide the soft ones.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import Status
+from cutprecond.solvers.gauss_seidel import inverse_diagonal
+from cutprecond.solvers.products import absolute_product, residual
+from cutprecond.solvers.vectors import norm
+
+_GAP = 1e3
+"""The relative residual may exceed the tolerance by this factor, but never its square root."""
+
+_ROUNDING = 4 * np.finfo(float).eps
+"""A residual below this fraction of |A||x| + |b| is as small as rounding allows."""
+
+_MEANINGLESS = 0.1
+"""A relative residual above this vouches for nothing, even if rounding allows no better."""
+
+_ABSOLUTE_FLOOR = 1e-12
+
+
+@dataclass(frozen=True)
+class StoppingRule:
+    tolerance: float
+    max_iterations: int
+    norm: Literal["preconditioned", "residual", "error"] = "preconditioned"
+    absolute: bool = False
+    solution: Floats | None = None  # x*, for the error norm
+
+
+class Outcome(NamedTuple):
+    solution: Floats
+    status: Status
+    iterations: int
+    residual: float  # the recomputed ‖b − Ax‖ / ‖b‖
+    message: str = ""
+
+
+class Verdict(Enum):
+    CONTINUE = auto()
+    RESTART = auto()  # go on from the recomputed residual
+    CONVERGED = auto()
+    STAGNATED = auto()
+
+
+class Monitor:
+    """Judges the iterates of one solve, which starts from zero with a right-hand side that is not zero."""
+
+    def __init__(self, matrix: sparse.csr_array, rhs: Floats, preconditioned_rhs: Floats, rule: StoppingRule) -> None:
+        self._matrix, self._rhs, self._rule = matrix, rhs, rule
+        self._rhs_norm = norm(rhs)
+        initial = self._measure(np.zeros(len(rhs)), rhs, preconditioned_rhs)
+        self._target = max(rule.tolerance, _ABSOLUTE_FLOOR * initial) if rule.absolute else rule.tolerance * initial
+        self._reduction = self._target / initial
+        self._allowed = math.inf if rule.norm == "error" else min(_GAP * self._reduction, self._reduction**0.5)
+        self._first_met: tuple[int, float] | None = None  # the step, and the relative residual there
+        self._at_restart = math.inf
+
+    def judge(self, step: int, x: Floats, r: Floats, z: Floats) -> Verdict:
+        """Judge an iterate with its recursive residual r and P⁻¹r."""
+        if self._measure(x, r, z) > self._target:
+            exhausted = step % 8 == 0 and norm(r) < _ROUNDING**2 * self._rhs_norm
+            return Verdict.STAGNATED if exhausted else Verdict.CONTINUE
+        true = residual(self._matrix, x, self._rhs)
+        sizes, recursive = self._relative(true), self._relative(r)
+        self._first_met = self._first_met or (step, sizes[0])
+        borne_out = sizes <= np.minimum(self._allowed, np.maximum(2 * recursive, self._reduction))
+        if not borne_out.all():
+            borne_out |= sizes <= _ROUNDING * self._relative(absolute_product(self._matrix, x) + np.abs(self._rhs))
+        if borne_out.all():
+            return Verdict.CONVERGED if sizes[0] <= max(_MEANINGLESS, self._allowed) else Verdict.STAGNATED
+        if (sizes <= 2 * recursive)[~borne_out].all():
+            return Verdict.CONTINUE
+        before, self._at_restart = self._at_restart, sizes.max()
+        return Verdict.RESTART if self._at_restart < before / 2 else Verdict.STAGNATED
+
+    def outcome(self, x: Floats, status: Status, steps: int, reason: str = "") -> Outcome:
+        """The end of the solve, with a remark if the rule and the true residual disagree."""
+        size = norm(residual(self._matrix, x, self._rhs)) / self._rhs_norm
+        if status == Status.STAGNATED:
+            reason = f"rounding keeps the true residual at {size:.1e}, short of the tolerance"
+        elif status == Status.MAX_ITERATIONS:
+            reason = f"the residual is {size:.1e} at the limit of {steps} iterations"
+        elif status == Status.CONVERGED and self._first_met and self._first_met[0] < steps:
+            step, then = self._first_met
+            reason = (
+                f"the stopping rule held at step {step}, but the true residual was {then:.1e}; went on to {size:.1e}"
+            )
+        elif status == Status.CONVERGED and size > 100 * self._reduction:
+            reason = f"the stopping rule holds, but the true residual is only {size:.1e}"
+        return Outcome(x, status, steps, size, reason)
+
+    def _measure(self, x: Floats, r: Floats, z: Floats) -> float:
+        if self._rule.solution is not None:
+            return norm(x - self._rule.solution)
+        return norm(r if self._rule.norm == "residual" else z)
+
+    def _relative(self, r: Floats) -> Floats:
+        """‖r‖/‖b‖ and ‖D⁻¹r‖/‖D⁻¹b‖."""
+        return np.array([norm(r) / self._rhs_norm, norm(self._scaling * r) / self._scaled_rhs_norm])
+
+    @cached_property
+    def _scaling(self) -> Floats:
+        return inverse_diagonal(self._matrix)
+
+    @cached_property
+    def _scaled_rhs_norm(self) -> float:
+        return norm(self._scaling * self._rhs)

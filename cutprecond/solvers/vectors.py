@@ -1,0 +1,43 @@
+"""Threaded vector operations. Sums are taken in fixed blocks, so the threads do not change them."""
+
+import math
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.jit import kernel, ordered_kernel
+from cutprecond.core.threads import over_ranges
+
+_BLOCK = 4096
+_GRAIN = 200_000
+
+
+def dot(x: Floats, y: Floats) -> float:
+    sums = np.empty(-(-len(x) // _BLOCK))
+    over_ranges(_block_sums, len(sums), x, y, sums, grain=_GRAIN // _BLOCK)
+    return float(sums.sum())
+
+
+def norm(x: Floats) -> float:
+    return math.sqrt(dot(x, x))
+
+
+def update(y: Floats, keep: float, add: float, x: Floats) -> None:
+    """y ← keep·y + add·x."""
+    over_ranges(_update, len(y), y, keep, add, x, grain=_GRAIN)
+
+
+@kernel
+def _block_sums(start: int, stop: int, x: Floats, y: Floats, sums: Floats) -> None:
+    for block in range(start, stop):
+        total = 0.0
+        for i in range(np.uint64(block * _BLOCK), np.uint64(min((block + 1) * _BLOCK, len(x)))):
+            total += x[i] * y[i]
+        sums[block] = total
+
+
+@ordered_kernel
+def _update(start: int, stop: int, y: Floats, keep: float, add: float, x: Floats) -> None:
+    """Ordered, or the rounding of an entry could depend on where a thread's range begins."""
+    for i in range(np.uint64(start), np.uint64(stop)):
+        y[i] = keep * y[i] + add * x[i]

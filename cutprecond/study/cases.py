@@ -1,0 +1,94 @@
+"""A study as a list of cases. A case is one system, solved with each preconditioner."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from cutprecond.core.errors import InputError
+from cutprecond.core.options import Labelled
+from cutprecond.core.version import build
+from cutprecond.methods import Method
+from cutprecond.report.columns import COLUMNS, Row
+from cutprecond.solvers.preconditioners import PRECONDITIONERS, Preconditioner
+from cutprecond.study.document import Document
+from cutprecond.study.geometry import Meshes
+from cutprecond.study.spec import Spec
+
+Part = TypeVar("Part", bound=Labelled)
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The spec at one point of the sweep."""
+
+    point: Row  # the swept keys and their values
+    document: Document
+    spec: Spec
+    meshes: Meshes
+    inputs: str  # a hash of the files that the results depend on
+
+
+@dataclass(frozen=True)
+class Case:
+    variant: Variant
+    method_label: str
+    method: Method
+    level: int
+    preconditioners: Mapping[str, Preconditioner | None]  # by label; None for the direct solver
+
+    def names(self, preconditioner: str) -> Row:
+        """The columns that name a row."""
+        return {
+            **self.variant.point,
+            "method": self.method_label,
+            "preconditioner": preconditioner,
+            "level": self.level,
+        }
+
+    def fingerprint(self, label: str) -> str:
+        """A hash of all that a row's values depend on."""
+        spec, preconditioner = self.variant.spec, self.preconditioners[label]
+        shared = spec.model_dump(
+            mode="json",
+            include={"parameters", "geometry", "problem", "refinement", "solver", "measure"},
+            exclude={"refinement": {"levels"}, "solver": {"allow_unconverged"}},
+        )
+        own = [part and part.model_dump(mode="json", exclude={"label"}) for part in (self.method, preconditioner)]
+        text = json.dumps([shared, own, self.level, self.variant.inputs, build()])
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def cases_of(variant: Variant) -> list[Case]:
+    """The cases at one point of the sweep, by method and level."""
+    spec, cases = variant.spec, []
+    for label, method in _labelled(spec.method, "method").items():
+        listed = spec.preconditioner or [PRECONDITIONERS.read(method.default_preconditioner)]
+        preconditioners = {"direct": None} if spec.solver.type == "direct" else _labelled(listed, "preconditioner")
+        cases += [Case(variant, label, method, level, preconditioners) for level in spec.refinement.levels]
+    return cases
+
+
+def _labelled(parts: Sequence[Part], key: str) -> dict[str, Part]:
+    """Components by label. Unlabelled ones of one type are told apart by the options in which they differ."""
+    unlabelled = Counter(part.type for part in parts if part.label is None)
+    labelled: dict[str, Part] = {}
+    for position, part in enumerate(parts):
+        label = part.label or part.type
+        if part.label is None and unlabelled[part.type] > 1:
+            twins = [other for other in parts if other.type == part.type and other.label is None]
+            differing = [name for name, value in part if any(getattr(twin, name) != value for twin in twins)]
+            label += f"({', '.join(f'{name}={_brief(getattr(part, name))}' for name in differing)})"
+        if label in labelled or label in COLUMNS:
+            reason = "names a result column" if label in COLUMNS else "is used twice"
+            raise InputError(f"the label '{label.removesuffix('()')}' {reason}; give another `label`", (key, position))
+        labelled[label] = part
+    return labelled
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, Labelled):
+        return value.label or value.type
+    return f"{value:g}" if isinstance(value, float) else str(value)

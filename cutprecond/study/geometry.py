@@ -1,0 +1,135 @@
+"""The `geometry` and `refinement` sections of a spec, and the meshes that they describe."""
+
+import math
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from cutprecond.core.errors import InputError
+from cutprecond.core.options import Count, Number, Options
+from cutprecond.mesh.base import Mesh
+from cutprecond.mesh.bisection import refine
+from cutprecond.mesh.gmsh import read_gmsh
+from cutprecond.mesh.grid import Grid
+from cutprecond.mesh.simplices import SimplexMesh
+from cutprecond.problem.formula import Formula
+
+MAX_LEVEL = 30
+
+
+def read_levels(given: Any) -> tuple[int, ...]:
+    """Levels from a number, a range such as `0..5`, or a list of these."""
+    levels: set[int] = set()
+    for item in given if isinstance(given, list | tuple | range) else str(given).strip("[] ").split(","):
+        found = re.fullmatch(r"\s*([0-9]{1,9})(?:\.0)?\s*(?:(?:\.{2,3}|…|-|–)\s*([0-9]{1,9})\s*)?", str(item))
+        if not found:
+            raise InputError(f"cannot read '{item}' as levels; write a range like 0..5, a list, or one level")
+        first, last = int(found[1]), int(found[2] or found[1])
+        if first > last or last > MAX_LEVEL:
+            raise InputError(f"levels run upwards from 0 to at most {MAX_LEVEL}, which '{item}' does not")
+        levels.update(range(first, last + 1))
+    if not levels:
+        raise InputError("give at least one level")
+    return tuple(sorted(levels))
+
+
+def as_list(given: Any) -> Any:
+    """Let one item stand for a list of one."""
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _find_file(name: str, info: ValidationInfo) -> str:
+    path: Path = (info.context or {}).get("folder", Path()) / name.replace("\\", "/")
+    if not path.is_file():
+        raise InputError(f"there is no file {path}; file names are relative to the spec")
+    return name.replace("\\", "/")
+
+
+Levels = Annotated[tuple[int, ...], BeforeValidator(read_levels, json_schema_input_type=int | str | list[int | str])]
+FileName = Annotated[str, Field(max_length=1000), AfterValidator(_find_file)]
+
+
+class Geometry(Options):
+    """The background domain, as a box or a mesh, and the interface Γ in it."""
+
+    box: tuple[tuple[Number, Number], ...] | None = Field(
+        None, min_length=2, max_length=3, description="[lower, upper] for each of two or three axes."
+    )
+    mesh: FileName | None = Field(None, description="A Gmsh file of triangles, in place of `box`.")
+    level_set: Formula = Field(description="φ, which is negative inside and zero on Γ.")
+
+    @field_validator("box")
+    @classmethod
+    def _check_box(cls, box: tuple[tuple[float, float], ...], info: ValidationInfo) -> Any:
+        for axis, (lower, upper) in enumerate(box):
+            if not 1e-30 < upper - lower < 1e30:
+                message = f"expected [lower, upper] along {'xyz'[axis]}, from 1e-30 to 1e30 apart, not {[lower, upper]}"
+                raise InputError(message, (axis,))
+        (info.context or {})["dimension"] = len(box)
+        return box
+
+    @field_validator("mesh")
+    @classmethod
+    def _read_mesh(cls, name: str, info: ValidationInfo) -> str:
+        if info.context:
+            meshes = info.context["meshes"]
+            if name not in meshes:
+                meshes[name] = read_gmsh(info.context["folder"] / name)
+            info.context["dimension"] = meshes[name].dim
+        return name
+
+    @model_validator(mode="after")
+    def _check_domain(self) -> Self:
+        if (self.box is None) == (self.mesh is None):
+            raise InputError("give either `box` or `mesh`")
+        phi = self.level_set.expression
+        if phi.is_constant and phi.value >= 0:
+            message = f"the inside is empty: the level set must be negative somewhere, but ranges from {phi.value:g}"
+            raise InputError(f"{message} to {phi.value:g}", ("level_set",))
+        return self
+
+
+class Refinement(Options):
+    """The meshes of the study. Each level halves h."""
+
+    cells: Annotated[
+        tuple[Count, ...] | None, BeforeValidator(as_list, json_schema_input_type=int | str | list[int | str])
+    ] = Field(None, description="Cells per side of the box at level 0, or one number per axis.")
+    levels: Levels = Field((0,), description="A range such as `0..5`, a list, or one level.")
+    region: Literal["all"] = Field("all", description="Where to refine.")
+
+
+class Meshes:
+    """The mesh of each level."""
+
+    def __init__(self, geometry: Geometry, refinement: Refinement, coarse: SimplexMesh | None) -> None:
+        self._box = geometry.box or ()
+        self._coarse = coarse
+        self.dim = coarse.dim if coarse else len(self._box)
+        cells = refinement.cells
+        if coarse and cells is not None:
+            raise InputError("a mesh file has its own cells; remove this key", ("refinement", "cells"))
+        if not coarse and (cells is None or len(cells) not in (1, self.dim)):
+            message = f"give the cells per side at level 0: one number, or {self.dim} for the {self.dim} axes"
+            raise InputError(message, ("refinement", "cells"))
+        self._counts = (cells or ()) * (self.dim // len(cells or (1,)))
+
+    def cell_count(self, level: int) -> int:
+        """The number of simplices, without building anything."""
+        return int(self._coarse_cells * 2 ** (self.dim * level))
+
+    def build(self, level: int) -> Mesh:
+        if self._coarse is None:
+            lower, upper = zip(*self._box, strict=True)
+            return Grid(lower, upper, [count * 2**level for count in self._counts])
+        mesh = self._coarse
+        for _ in range(level):
+            mesh = refine(mesh)
+        return mesh
+
+    @cached_property
+    def _coarse_cells(self) -> int:
+        return self._coarse.cell_count if self._coarse else math.prod(self._counts) * math.factorial(self.dim)

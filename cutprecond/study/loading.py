@@ -1,0 +1,194 @@
+"""From a spec file and the command line's changes to a validated study."""
+
+import hashlib
+import itertools
+import json
+import logging
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from cutprecond.core.errors import InputError
+from cutprecond.mesh.simplices import SimplexMesh
+from cutprecond.problem.formula import Scope
+from cutprecond.report.columns import Value
+from cutprecond.report.published import Published, read_published
+from cutprecond.study.cases import Case, Variant, cases_of
+from cutprecond.study.document import Document, dotted_name, read_document
+from cutprecond.study.geometry import Meshes, as_list
+from cutprecond.study.spec import Spec
+from cutprecond.study.yaml_reader import read_yaml
+
+MAX_CASES = 100_000
+_SWEEPABLE = ("parameters", "geometry", "problem", "method", "preconditioner", "refinement", "solver")
+log = logging.getLogger("cutprecond")
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    spec: Spec  # at the first point of the sweep
+    cases: list[Case]
+    published: Published
+
+    @property
+    def keys(self) -> list[str]:
+        """The swept keys."""
+        return list(self.spec.sweep)
+
+    @property
+    def title(self) -> str:
+        return self.spec.title or self.name
+
+    @property
+    def row_count(self) -> int:
+        return sum(len(case.preconditioners) for case in self.cases)
+
+
+def read_setting(text: str) -> tuple[str, Any]:
+    """The key and the value in `KEY=VALUE`. The value is YAML."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text}: expected KEY=VALUE, such as solver.tolerance=1e-10")
+    try:
+        return key.strip(), read_yaml(value)[0]
+    except InputError as error:
+        raise InputError(f"--set {key}: {error}") from None
+
+
+def load_study(
+    source: Path | Mapping[str, Any],
+    settings: Sequence[tuple[str, Any]] = (),
+    levels: Any = None,
+    *,
+    check: bool = False,
+) -> Study:
+    """Read and validate a spec at every point of its sweep. With `check`, `check.levels` are the default."""
+    document = read_document(source) if isinstance(source, Path) else Document(dict(source), "spec", Path())
+    document = _spell_out_sweep(document)
+    for dotted, value in settings:
+        document = _apply_setting(document, dotted, value)
+    document = _spell_out_sweep(document)
+    meshes: dict[str, SimplexMesh] = {}
+    sweep = document.get("sweep")
+
+    def variant(values: Sequence[Any]) -> Variant:
+        edited = document
+        for name, value in zip(sweep, values, strict=True):
+            edited = edited.with_value(document.full_key(name), value, document.place(("sweep", name))[0])
+        return _validate(edited, dict(zip(sweep, map(_cell, values), strict=True)), meshes)
+
+    firsts = [values[0] for values in sweep.values()]
+    if levels is None and check:
+        levels = variant(firsts).spec.check.levels
+    if levels is not None:
+        document = document.with_value(("refinement", "levels"), levels, "--levels")
+    first = variant(firsts)
+    count = math.prod(map(len, sweep.values())) * sum(len(case.preconditioners) for case in _cases(first))
+    if count > MAX_CASES:
+        raise InputError(document.describe(("sweep",), f"the study has {count} cases, and the limit is {MAX_CASES}"))
+    others = itertools.islice(itertools.product(*sweep.values()), 1, None)
+    cases = [case for point in (first, *map(variant, others)) for case in _cases(point)]
+    _warn_of_kinks(first)
+    file = first.spec.published
+    published = read_published(document.folder / file, list(sweep)) if file else Published()
+    return Study(source.stem if isinstance(source, Path) else "study", first.spec, cases, published)
+
+
+def _apply_setting(document: Document, dotted: str, value: Any) -> Document:
+    """Set a key. If it is swept, the sweep is narrowed to this value, so that its column stays."""
+    try:
+        key = document.full_key(dotted)
+    except InputError as error:
+        raise InputError(f"--set {dotted}: {error}") from None
+    if dotted_name(key) in (document.get("sweep") or {}):
+        key, value = ("sweep", dotted_name(key)), [value]
+    return document.with_value(key, value, "--set")
+
+
+def _spell_out_sweep(document: Document) -> Document:
+    """Give every swept key its full name and a list of distinct values."""
+    given = document.get("sweep") or {}
+    if not isinstance(given, dict):
+        raise InputError(document.describe(("sweep",), "expected a mapping from dotted keys to lists of values"))
+    sweep: dict[str, list[Any]] = {}
+    lines = dict(document.lines)
+    for dotted, listed in given.items():
+        if listed is None:
+            continue
+        try:
+            key, values = document.full_key(str(dotted)), list(as_list(listed))
+            name = dotted_name(key)
+            if key[0] not in _SWEEPABLE or len(key) == 1 or name.lower() == "refinement.levels":
+                raise InputError(
+                    f"sweep a parameter, or a dotted key under {', '.join(_SWEEPABLE[1:])}; "
+                    "methods, preconditioners and levels take lists of their own"
+                )
+            if name in sweep:
+                raise InputError("this key is swept twice")
+            if not values or len(set(map(_cell, values))) < len(values):
+                raise InputError("expected a list of one or more distinct values")
+        except InputError as error:
+            raise InputError(document.describe(("sweep", dotted), str(error))) from None
+        sweep[name] = values
+        if ("sweep", dotted) in lines:
+            lines["sweep", name] = lines["sweep", dotted]
+    data = {key: value for key, value in document.data.items() if str(key).lower() != "sweep"}
+    return replace(document, data=data | {"sweep": sweep}, lines=lines)
+
+
+def _cell(value: Any) -> Value:
+    """A swept value as it stands in a table."""
+    return value if isinstance(value, int | float | str) and not isinstance(value, bool) else json.dumps(value)
+
+
+def _validate(document: Document, point: dict[str, Value], meshes: dict[str, SimplexMesh]) -> Variant:
+    try:
+        parameters = document.get("parameters")
+        scope = Scope(parameters if isinstance(parameters, dict) else None)
+        spec = Spec.model_validate(document.data, context={"scope": scope, "folder": document.folder, "meshes": meshes})
+        file = spec.geometry.mesh
+        inputs = hashlib.sha256((document.folder / file).read_bytes()).hexdigest() if file else ""
+        return Variant(point, document, spec, Meshes(spec.geometry, spec.refinement, meshes.get(file or "")), inputs)
+    except ValidationError as error:
+        faults = error.errors()
+        # A list whose items were refused is also reported as too short.
+        faults = [fault for fault in faults if fault["type"] != "too_short"] or faults
+        raise InputError("\n".join(dict.fromkeys(_explain(document, fault) for fault in faults[:10]))) from None
+    except InputError as error:
+        raise InputError(document.describe(error.key, str(error))) from None
+
+
+def _cases(variant: Variant) -> list[Case]:
+    try:
+        return cases_of(variant)
+    except InputError as error:
+        raise InputError(variant.document.describe(error.key, str(error))) from None
+
+
+def _explain(document: Document, fault: ErrorDetails) -> str:
+    """One of pydantic's complaints, in the terms of a spec."""
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return document.describe((*fault["loc"], *cause.key), str(cause))
+    if fault["type"] == "missing":
+        what = "this key is required" if isinstance(fault["loc"][-1], str) else "expected a pair [lower, upper]"
+        return document.describe(fault["loc"], what)
+    message = fault["msg"].replace("Input should be", "expected").replace(" after validation", "")
+    for pythonic, plain in (("Tuple", "the list"), ("valid tuple", "list"), ("valid dictionary", "mapping")):
+        message = message.replace(pythonic, plain)
+    message = message.replace("expected greater", "must be greater").replace("expected less", "must be less")
+    shown = "" if isinstance(fault["input"], dict | list | tuple) else f", not {str(fault['input'])[:60]}"
+    return document.describe(fault["loc"], message + shown)
+
+
+def _warn_of_kinks(variant: Variant) -> None:
+    problem = variant.spec.problem
+    if problem.exact and not problem.source and any(f and f.expression.has_kinks for _, f in problem.exact):
+        remark = "the source is derived away from the kinks of abs, min, max and sign; a kink off Γ spoils the errors"
+        log.warning(variant.document.describe(("problem", "exact"), remark))

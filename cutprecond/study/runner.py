@@ -1,0 +1,86 @@
+"""Running a study's cases, and deciding how it went."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from cutprecond.core.errors import Status
+from cutprecond.report.columns import Row
+from cutprecond.report.results import Results
+from cutprecond.solvers.solver import EXCUSABLE
+from cutprecond.study.cases import Case
+from cutprecond.study.journal import Journal
+from cutprecond.study.loading import Study
+from cutprecond.study.solving import Solved, solve_case
+
+log = logging.getLogger("cutprecond")
+
+
+@dataclass
+class Run:
+    """The rows of a study so far."""
+
+    study: Study
+    finished: list[tuple[Case, Row]] = field(default_factory=list)
+    bad_input: list[str] = field(default_factory=list)  # mistakes in the spec that showed only on a mesh
+
+    @property
+    def results(self) -> Results:
+        return Results(self.study.keys, [row for _, row in self.finished])
+
+    def failures(self) -> list[Row]:
+        """The rows whose status is not excused by the spec or, for `unresolved`, by a finer level."""
+        resolved = {
+            (id(case.variant), case.method_label): case.level
+            for case, row in self.finished
+            if row["status"] == Status.CONVERGED or _excused(case, row)
+        }
+        return [
+            row
+            for case, row in self.finished
+            if row["status"] != Status.CONVERGED
+            and not _excused(case, row)
+            and not (
+                row["status"] == Status.UNRESOLVED
+                and case.level < resolved.get((id(case.variant), case.method_label), 0)
+            )
+        ]
+
+    def execute(
+        self, journal: Journal | None = None, *, resume: bool = False, starting: Callable[[Row], None] = lambda _: None
+    ) -> Iterator[Row]:
+        """Solve the cases in order, and yield each row once it is in the journal."""
+        for case in self.study.cases:
+            said: set[str] = set()
+            for label, values, bad_input in _solve_or_recall(case, journal, resume, starting):
+                row = case.names(label) | values
+                self.finished.append((case, row))
+                message = str(values.get("message", ""))
+                if bad_input:
+                    self.bad_input.append(message)
+                elif message and message not in said:
+                    said.add(message)
+                    log.warning("%s: %s: %s", Results(self.study.keys, []).name(row), row["status"], message)
+                yield row
+
+
+def _excused(case: Case, row: Row) -> bool:
+    return case.variant.spec.solver.allow_unconverged and row["status"] in EXCUSABLE
+
+
+def _solve_or_recall(
+    case: Case, journal: Journal | None, resume: bool, starting: Callable[[Row], None]
+) -> Iterator[Solved]:
+    known = {
+        label: journal.recall(case.fingerprint(label)) if journal and resume else None for label in case.preconditioners
+    }
+    fresh = solve_case(case, [label for label, values in known.items() if values is None])
+    for label, values in known.items():
+        if values is not None:
+            yield Solved(label, values, bad_input=False)
+            continue
+        starting(case.names(label))
+        solved = next(fresh)
+        if journal:
+            journal.record(case.fingerprint(label), case.names(label), solved.values)
+        yield solved

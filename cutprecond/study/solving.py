@@ -1,0 +1,147 @@
+"""Solving one case: its system, and a row of values for each preconditioner."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cutprecond.core.errors import CaseError, InputError, Status
+from cutprecond.core.jit import clock
+from cutprecond.core.sparse import MAX_INDEX
+from cutprecond.methods import Discretisation
+from cutprecond.problem.field import Field
+from cutprecond.report.columns import Row
+from cutprecond.solvers import spectra
+from cutprecond.solvers.inverse import factorise
+from cutprecond.study.cases import Case
+
+log = logging.getLogger("cutprecond")
+
+
+class Solved(NamedTuple):
+    label: str  # of the preconditioner
+    values: Row
+    bad_input: bool  # the spec is at fault, such as a formula that is undefined on the mesh
+
+
+def solve_case(case: Case, labels: Sequence[str]) -> Iterator[Solved]:
+    """Solve with the given preconditioners. Whatever goes wrong becomes a row's status and message."""
+    shared = _Attempt(case, {})
+    discretisation = None
+    with shared.guarded():
+        discretisation = _discretise(case, shared)
+    if discretisation and discretisation.system.size and "condition" in case.variant.spec.measure:
+        shared.estimate("condition", partial(spectra.condition, discretisation.system))
+    for label in labels:
+        attempt = _Attempt(case, dict(shared.values))
+        if discretisation and "status" not in shared.values:
+            with attempt.guarded():
+                _solve(discretisation, label, attempt)
+        yield Solved(label, attempt.values, shared.bad_input or attempt.bad_input)
+
+
+class _Attempt:
+    """The values of a row while they are being computed."""
+
+    def __init__(self, case: Case, values: Row) -> None:
+        self.case = case
+        self.values = values
+        self.bad_input = False
+
+    def end(self, status: Status, message: str) -> None:
+        self.values["status"] = status.value
+        self.remark(f"{message}; {self.case.method.remedy}" if status == Status.INDEFINITE else message)
+
+    def remark(self, message: str) -> None:
+        if message:
+            self.values["message"] = "; ".join(filter(None, [str(self.values.get("message", "")), message]))
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        start = clock()
+        yield
+        self.values[f"time_{stage}"] = clock() - start
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except CaseError as error:
+            self.end(error.status, str(error))
+        except InputError as error:
+            self.bad_input = True
+            self.end(Status.FAILED, self.case.variant.document.describe(error.key, str(error)))
+        except MemoryError:
+            self.end(Status.TOO_LARGE, "the memory ran out")
+        except Exception as error:
+            if isinstance(error.__cause__, KeyboardInterrupt):  # Ctrl-C while numba returned a result
+                raise KeyboardInterrupt from None
+            log.debug("a case failed", exc_info=True)
+            self.end(Status.FAILED, f"internal error: {type(error).__name__}: {error}")
+
+    def estimate(self, column: str, compute: Callable[[], float]) -> None:
+        """Add a condition number. If its iteration stalls the solve still counts, but not if it proves A indefinite."""
+        with self.guarded():
+            try:
+                self.values[column] = compute()
+            except CaseError as error:
+                if error.status == Status.INDEFINITE:
+                    raise
+                self.remark(f"no `{column}`: {error}")
+
+
+def _discretise(case: Case, attempt: _Attempt) -> Discretisation:
+    spec, meshes = case.variant.spec, case.variant.meshes
+    cells = meshes.cell_count(case.level)
+    needed = case.method.memory(cells, meshes.dim)
+    if needed > installed_memory() or cells > MAX_INDEX:
+        limits = f"the limits are {installed_memory() / 1e9:.3g} GB on this machine and 2^31 cells"
+        raise CaseError(Status.TOO_LARGE, f"{cells:.3g} cells need about {needed / 1e9:.3g} GB of memory; {limits}")
+    with attempt.timed("assembly"):
+        mesh = meshes.build(case.level)
+        attempt.values["h"] = mesh.h
+        level_set = Field([spec.geometry.level_set.expression], ("geometry", "level_set"))
+        discretisation = case.method.discretise(mesh, level_set, spec.problem.data(mesh.dim))
+    attempt.values |= {"dofs": discretisation.system.size, **discretisation.columns}
+    attempt.remark(discretisation.remark)
+    if not discretisation.system.size:
+        raise CaseError(Status.UNRESOLVED, "the mesh has no unknowns; refine it")
+    return discretisation
+
+
+def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> None:
+    spec, system = attempt.case.variant.spec, discretisation.system
+    preconditioner = attempt.case.preconditioners[label]
+    with attempt.timed("setup"):
+        apply = preconditioner.build(system) if preconditioner else factorise(system.matrix)
+    with attempt.timed("solve"):
+        outcome = spec.solver.solve(system, apply)
+    attempt.values |= {"iterations": outcome.iterations, "residual": outcome.residual}
+    attempt.end(outcome.status, outcome.message)
+    if "condition_preconditioned" in spec.measure and outcome.status not in (Status.INDEFINITE, Status.NON_FINITE):
+        attempt.estimate("condition_preconditioned", partial(spectra.preconditioned_condition, system, apply))
+    del apply
+    if attempt.values["status"] == Status.CONVERGED:
+        with attempt.timed("errors"):
+            errors = discretisation.measure(outcome.solution)
+        if not np.isfinite(list(errors.values())).all():
+            raise CaseError(Status.NON_FINITE, "the errors overflow; scale the data")
+        attempt.values |= errors
+
+
+@cache
+def installed_memory() -> float:
+    """The machine's memory in bytes, or its container's if that is less."""
+    limits = [float("inf")]
+    with suppress(AttributeError, ValueError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limits)

@@ -1,0 +1,101 @@
+"""The spec as a whole."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from cutprecond.core.errors import InputError, suggest
+from cutprecond.core.options import Options, plain_name
+from cutprecond.methods import AnyMethod
+from cutprecond.problem.equations import PROBLEMS, Problem
+from cutprecond.report.columns import COLUMNS, Tolerance
+from cutprecond.solvers.preconditioners import AnyPreconditioner
+from cutprecond.solvers.solver import Solver
+from cutprecond.study.geometry import FileName, Geometry, Levels, Refinement, as_list
+
+MEASURES = ("condition", "condition_preconditioned")
+
+
+class Check(Options):
+    """What `cutprecond check` reruns, and how far a value may move."""
+
+    levels: Levels | None = Field(None, description="The levels to rerun. Left out: those of `refinement`.")
+    tolerances: dict[str, float | str] = Field(
+        default_factory=dict,
+        description="By column: a number (absolute for counts, else relative), a percentage, or `any`.",
+    )
+
+    @field_validator("tolerances")
+    @classmethod
+    def _check_tolerances(cls, given: dict[str, float | str]) -> dict[str, float | str]:
+        numeric = [name for name, column in COLUMNS.items() if column.kind is not str]
+        for name, value in given.items():
+            if plain_name(name) not in numeric:
+                raise InputError(f"not a numeric result column; {suggest(name, numeric)}", (name,))
+            try:
+                Tolerance.read(plain_name(name), value)
+            except ValueError:
+                raise InputError("expected a number from 0 up, a percentage such as 5%, or `any`", (name,)) from None
+        return {plain_name(name): value for name, value in given.items()}
+
+
+class Output(Options):
+    """What to write besides the tables."""
+
+    plots: bool | None = Field(None, description="Write PNG plots. Left out: if the study has more than one row.")
+
+
+class Spec(Options):
+    """A study: one problem, solved on several meshes with several methods and preconditioners."""
+
+    version: int = Field(1, description="The version of the spec format.")
+    title: str | None = Field(None, description="The heading of the tables.")
+    parameters: dict[str, float | str] = Field(
+        default_factory=dict, description="Named numbers or formulas, for use in any formula or number."
+    )
+    geometry: Geometry = Field(description="The domain and the interface.")
+    problem: Annotated[Problem, PROBLEMS] = Field(description="The equation and its data.")
+    method: Annotated[
+        tuple[AnyMethod, ...], BeforeValidator(as_list, json_schema_input_type=AnyMethod | list[AnyMethod])
+    ] = Field("cutfem", validate_default=True, description="A method, or a list.")  # type: ignore[assignment]
+    preconditioner: Annotated[
+        tuple[AnyPreconditioner, ...],
+        BeforeValidator(as_list, json_schema_input_type=AnyPreconditioner | list[AnyPreconditioner]),
+    ] = Field((), description="A preconditioner, or a list. Left out: the method's best.")
+    refinement: Refinement = Field(description="The meshes.")
+    solver: Solver = Field(default_factory=Solver, description="The iteration and its stopping rule.")
+    measure: Annotated[
+        tuple[Literal["condition", "condition_preconditioned"], ...],
+        BeforeValidator(as_list, json_schema_input_type=str | list[str]),
+    ] = Field((), description="`condition` for κ₂(A), `condition_preconditioned` for κ(P⁻¹A).")
+    sweep: dict[str, Any] = Field(
+        default_factory=dict, description="Lists of values by dotted key. Every combination is run."
+    )
+    published: FileName | None = Field(None, description="A CSV file of values to print beside ours.")
+    check: Check = Field(default_factory=Check, description="The regression check.")
+    output: Output = Field(default_factory=Output, description="What to write besides the tables.")
+
+    @field_validator("version")
+    @classmethod
+    def _check_version(cls, version: int) -> int:
+        if version != 1:
+            raise InputError("this cutprecond reads version 1; a higher one needs a newer cutprecond")
+        return version
+
+    @field_validator("measure", mode="before")
+    @classmethod
+    def _read_measures(cls, given: Any) -> list[str]:
+        for position, name in enumerate(as_list(given)):
+            if plain_name(name) not in MEASURES:
+                raise InputError(f"unknown measure '{name}'; {suggest(name, MEASURES)}", (position,))
+        return sorted({plain_name(name) for name in as_list(given)})
+
+    @model_validator(mode="after")
+    def _check_pairs(self) -> Self:
+        if not self.method:
+            raise InputError("give at least one method", ("method",))
+        if self.solver.type == "direct" and self.preconditioner:
+            raise InputError("a direct solver takes no preconditioner; these work with `cg`", ("preconditioner",))
+        if self.solver.tolerance >= 1 and not self.solver.absolute:
+            raise InputError("a relative tolerance must be below 1, such as 1e-8", ("solver", "tolerance"))
+        return self
