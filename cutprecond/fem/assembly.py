@@ -1,7 +1,7 @@
 """Sparse assembly straight into CSR, with Dirichlet values moved to the right-hand side.
 
 Unknowns are numbered from 0, and fixed values follow them. A block of `dofs` has shape
-(local, cells), and may name one unknown twice.
+(local, cells).
 """
 
 from collections.abc import Sequence

@@ -7,14 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.solvers.cycle import COARSEST
+from cutprecond.solvers.gauss_seidel import inverse_diagonal
+
+Coarsening = Literal["aggregation", "classical"]
 
 
-def algebraic_prolongations(
-    matrix: sparse.csr_array, kind: Literal["aggregation", "classical"] = "aggregation"
-) -> list[sparse.csr_array]:
+def algebraic_prolongations(matrix: sparse.csr_array, kind: Coarsening) -> list[sparse.csr_array]:
     """The prolongations of PyAMG's default hierarchy, finest first, the same in every run."""
     if matrix.shape[0] <= COARSEST:
         return []
+    inverse_diagonal(matrix)  # refuses an indefinite matrix before PyAMG stumbles over it
     import pyamg
 
     build = pyamg.smoothed_aggregation_solver if kind == "aggregation" else pyamg.ruge_stuben_solver

@@ -1,20 +1,20 @@
 """The multigrid V-cycle on Galerkin coarse matrices, for geometric and algebraic hierarchies alike."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.solvers.gauss_seidel import GaussSeidel, inverse_diagonal
+from cutprecond.solvers.gauss_seidel import GaussSeidel
 from cutprecond.solvers.products import add_product, galerkin, multiply, residual
 from cutprecond.solvers.system import Apply
 
 COARSEST = 50
 """A level with at most this many unknowns is solved directly."""
 
-_INTERFACE_SWEEPS = 2
+_MAX_GROWTH = 8
 _SHIFT = 1e-13
 """Coarse functions cut off at an interface can be linearly dependent. Raising the coarsest diagonal
 by this fraction makes that matrix regular, and the prolongation removes what the null space picks up."""
@@ -22,52 +22,63 @@ by this fraction makes that matrix regular, and the prolongation removes what th
 
 @dataclass(frozen=True)
 class Smoothing:
+    """What a level does before its coarse correction. After it, it does the same in reverse."""
+
     sweeps: int = 1
-    symmetric: bool = False  # False: forward before the coarse correction, backward after it
+    symmetric: bool = False  # False: forward sweeps only
+    growing: bool = False  # double the sweeps on each much smaller level: the variable V-cycle
+    near_interface: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """These unknowns get an extra symmetric sweep, as the Nitsche penalty couples them strongly."""
 
 
 class Level:
     """One level's smoothers and its transfers to the next."""
 
-    def __init__(self, matrix: sparse.csr_array, prolongation: sparse.csr_array, near_interface: Ints) -> None:
+    def __init__(self, matrix: sparse.csr_array, prolongation: sparse.csr_array, smoothing: Smoothing) -> None:
         self.matrix = matrix
         self.prolongation = prolongation
         self.restriction = prolongation.T.tocsr()
-        scaling = inverse_diagonal(matrix)
-        self.everywhere = GaussSeidel(matrix, scaling)
-        self.at_interface = GaussSeidel(matrix, scaling, near_interface) if len(near_interface) else None
         self.residual = np.empty(matrix.shape[0])
+        self._smoothing = smoothing
+        self._smoother = GaussSeidel(matrix)
+        self._near_rows = matrix[smoothing.near_interface]
+        self._near_smoother = GaussSeidel(self._near_rows[:, smoothing.near_interface])  # compact, for the cache
 
-    def relax_interface(self, x: Floats, rhs: Floats) -> None:
-        if self.at_interface:
-            for _ in range(_INTERFACE_SWEEPS):
-                self.at_interface.symmetric(x, rhs)
+    def smooth_before(self, x: Floats, rhs: Floats) -> None:
+        for _ in range(self._smoothing.sweeps):
+            (self._smoother.symmetric if self._smoothing.symmetric else self._smoother.forward)(x, rhs)
+        self._relax_interface(x, rhs)
+
+    def smooth_after(self, x: Floats, rhs: Floats) -> None:
+        self._relax_interface(x, rhs)
+        for _ in range(self._smoothing.sweeps):
+            (self._smoother.symmetric if self._smoothing.symmetric else self._smoother.backward)(x, rhs)
+
+    def _relax_interface(self, x: Floats, rhs: Floats) -> None:
+        if len(near := self._smoothing.near_interface):
+            x[near] += self._near_smoother.solve(residual(self._near_rows, x, rhs[near]), sweeps=1)
 
 
 class VCycle:
-    """A symmetric preconditioner: `cycles` V-cycles from zero.
-
-    The unknowns `near_interface`, and on coarser levels those that reach them, get extra symmetric
-    sweeps: the Nitsche penalty couples them too strongly for one sweep.
-    """
+    """A symmetric preconditioner: `cycles` V-cycles from zero. `invert` makes the coarsest level's solver."""
 
     def __init__(
         self,
         matrix: sparse.csr_array,
         prolongations: Iterable[sparse.csr_array],
         invert: Callable[[sparse.csr_array], Apply],
-        near_interface: Ints,
-        smoothing: Smoothing = Smoothing(),  # noqa: B008 (frozen)
+        smoothing: Smoothing,
         cycles: int = 1,
     ) -> None:
-        self.smoothing = smoothing
         self.cycles = cycles
         self.levels: list[Level] = []
-        steps = iter(prolongations)
+        steps, most, doubled_at = iter(prolongations), _MAX_GROWTH * smoothing.sweeps, matrix.nnz
         while matrix.shape[0] > COARSEST and (prolongation := next(steps, None)) is not None:
-            self.levels.append(Level(matrix, prolongation, near_interface))
+            self.levels.append(Level(matrix, prolongation, smoothing))
             matrix = galerkin(matrix, prolongation, self.levels[-1].restriction)
-            near_interface = np.unique(prolongation[near_interface].indices)
+            smoothing = replace(smoothing, near_interface=np.unique(prolongation[smoothing.near_interface].indices))
+            if smoothing.growing and 2 * matrix.nnz < doubled_at:
+                smoothing, doubled_at = replace(smoothing, sweeps=min(2 * smoothing.sweeps, most)), matrix.nnz
         if self.levels:
             matrix = matrix + sparse.diags_array(_SHIFT * matrix.diagonal(), format="csr")
         self._solve_coarsest = invert(matrix)
@@ -79,15 +90,9 @@ class VCycle:
         if depth == len(self.levels):
             return self._solve_coarsest(rhs)
         level, x = self.levels[depth], np.zeros(len(rhs))
-        smoother = level.everywhere
-        before, after = (smoother.symmetric,) * 2 if self.smoothing.symmetric else (smoother.forward, smoother.backward)
         for _ in range(cycles):
-            for _ in range(self.smoothing.sweeps):
-                before(x, rhs)
-            level.relax_interface(x, rhs)
+            level.smooth_before(x, rhs)
             defect = multiply(level.restriction, residual(level.matrix, x, rhs, level.residual))
             add_product(level.prolongation, self._solve(depth + 1, defect), x)
-            level.relax_interface(x, rhs)
-            for _ in range(self.smoothing.sweeps):
-                after(x, rhs)
+            level.smooth_after(x, rhs)
         return x

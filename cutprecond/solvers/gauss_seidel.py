@@ -27,25 +27,20 @@ def inverse_diagonal(matrix: sparse.csr_array) -> Floats:
 
 
 class GaussSeidel:
-    """Sweeps over the given rows, or over all. With `natural`, they keep their order, on one thread."""
+    """Sweeps on one matrix. With `natural`, the rows keep their order, and one thread does them all."""
 
-    def __init__(
-        self, matrix: sparse.csr_array, scaling: Floats, rows: Ints | None = None, *, natural: bool = False
-    ) -> None:
+    def __init__(self, matrix: sparse.csr_array, *, natural: bool = False) -> None:
         self._matrix = parts(matrix)
-        self._scaling = scaling
-        self._rows = np.arange(matrix.shape[0], dtype=np.uint32) if rows is None else rows.astype(np.uint32)
-        work = matrix.indptr[1:] if rows is None else np.cumsum(matrix.indptr[rows + 1] - matrix.indptr[rows])
-        total = int(work[-1]) if len(work) else 0
-        count = min(total // _ENTRIES_PER_CHUNK // 4 * 4, _MAX_CHUNKS)
+        self._scaling = inverse_diagonal(matrix)
+        count = min(matrix.nnz // _ENTRIES_PER_CHUNK // 4 * 4, _MAX_CHUNKS)
         if natural or not count:
-            self._colours = [np.array([[0, len(self._rows)]])]
+            self._colours = [np.array([[0, matrix.shape[0]]])]
             return
-        bounds = np.searchsorted(work, (np.arange(count + 1) * total // count).astype(work.dtype), side="right")
-        chunk_of = np.full(matrix.shape[0], count, np.uint8)
-        chunk_of[self._rows] = np.repeat(np.arange(count, dtype=np.uint8), np.diff(bounds))
-        coupled = np.zeros((count, count + 1), bool)
-        over_ranges(_find_coupled, count, bounds, self._rows, *self._matrix[:2], chunk_of, coupled, grain=1)
+        shares = np.arange(count + 1) * matrix.nnz // count
+        bounds = np.searchsorted(matrix.indptr, shares.astype(matrix.indptr.dtype))
+        chunk_of = np.repeat(np.arange(count, dtype=np.uint8), np.diff(bounds))
+        coupled = np.zeros((count, count), bool)
+        over_ranges(_find_coupled, count, bounds, *self._matrix[:2], chunk_of, coupled, grain=1)
         colours = np.zeros(count, int)
         for chunk in range(count):
             taken = colours[:chunk][coupled[chunk, :chunk] | coupled[:chunk, chunk]]
@@ -63,20 +58,26 @@ class GaussSeidel:
         self.forward(x, rhs)
         self.backward(x, rhs)
 
+    def solve(self, rhs: Floats, sweeps: int) -> Floats:
+        """The result of symmetric sweeps from zero."""
+        x = np.zeros(len(rhs))
+        for _ in range(sweeps):
+            self.symmetric(x, rhs)
+        return x
+
     def _sweep(self, x: Floats, rhs: Floats, step: int) -> None:
         for chunks in self._colours[::step]:
-            over_ranges(_relax, len(chunks), chunks, step, self._rows, *self._matrix, self._scaling, x, rhs, grain=1)
+            over_ranges(_relax, len(chunks), chunks, step, *self._matrix, self._scaling, x, rhs, grain=1)
 
 
 @ordered_kernel
 def _find_coupled(
-    start: int, stop: int, bounds: Ints, rows: Ints, starts: Ints, columns: Ints, chunk_of: Ints, coupled: Mask
+    start: int, stop: int, bounds: Ints, starts: Ints, columns: Ints, chunk_of: Ints, coupled: Mask
 ) -> None:
     for chunk in range(start, stop):
-        for row in rows[bounds[chunk] : bounds[chunk + 1]]:
-            for k in range(starts[row], starts[row + 1]):
-                if chunk_of[columns[k]] != chunk:
-                    coupled[chunk, chunk_of[columns[k]]] = True
+        for k in range(starts[bounds[chunk]], starts[bounds[chunk + 1]]):
+            if chunk_of[columns[k]] != chunk:
+                coupled[chunk, chunk_of[columns[k]]] = True
 
 
 @ordered_kernel
@@ -85,7 +86,6 @@ def _relax(
     stop: int,
     chunks: Ints,
     step: int,
-    rows: Ints,
     starts: Ints,
     columns: Ints,
     entries: Floats,
@@ -93,19 +93,18 @@ def _relax(
     x: Floats,
     rhs: Floats,
 ) -> None:
-    """The entry of the row just relaxed is subtracted last, so that the others need not wait for it."""
+    """Each row is read against the direction of the sweep, so that the unknowns just relaxed are needed last."""
+    one = np.uint64(1)
     for chunk in range(start, stop):
-        first = chunks[chunk, 0] if step > 0 else chunks[chunk, 1] - 1
-        previous, latest = rows[np.uint64(first)] if len(rows) else np.uint32(0), 0.0
-        if len(rows):
-            latest = x[previous]
-        for i in range(chunks[chunk, 1] - chunks[chunk, 0]):
-            row = rows[np.uint64(first + step * i)]
-            total, coupling = rhs[row], 0.0
-            for k in range(starts[row], starts[row + np.uint32(1)]):
-                if columns[k] == previous:
-                    coupling = entries[k]
-                else:
+        first, end = np.uint64(chunks[chunk, 0]), np.uint64(chunks[chunk, 1])
+        for i in range(end - first):
+            row = first + i if step > 0 else end - one - i
+            low, high = np.uint64(starts[row]), np.uint64(starts[row + one])
+            total = rhs[row]
+            if step > 0:
+                for k in range(high - low):
+                    total -= entries[high - one - k] * x[columns[high - one - k]]
+            else:
+                for k in range(low, high):
                     total -= entries[k] * x[columns[k]]
-            latest = (x[row] + scaling[row] * total) - scaling[row] * coupling * latest
-            x[row], previous = latest, row
+            x[row] += scaling[row] * total

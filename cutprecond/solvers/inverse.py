@@ -5,7 +5,7 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
-from cutprecond.solvers.algebraic import algebraic_prolongations
+from cutprecond.solvers.algebraic import Coarsening, algebraic_prolongations
 from cutprecond.solvers.cg import conjugate_gradients
 from cutprecond.solvers.cycle import Smoothing, VCycle
 from cutprecond.solvers.stopping import StoppingRule
@@ -25,7 +25,8 @@ def factorise(matrix: sparse.csr_array) -> Apply:
         return np.copy
     options = {"SymmetricMode": True}
     try:
-        factors = splu(matrix.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+        # With relaxed supernodes, SuperLU takes minutes on a mesh that is numbered level by level.
+        factors = splu(matrix.T, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=4, options=options)
     except RuntimeError:
         raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
     if (factors.U.diagonal() <= 0).any() or (factors.perm_r != factors.perm_c).any():
@@ -49,19 +50,23 @@ def exact_inverse(system: System) -> Apply:
     return solve
 
 
-def coarsest_inverse(matrix: sparse.csr_array, dim: int) -> Apply:
-    """The solver at the bottom of a hierarchy, which is large if a mesh file is."""
-    return exact_inverse(System(matrix, np.zeros(matrix.shape[0]), dim))
-
-
 def best_cycle(system: System) -> Apply:
     """The default V-cycle: geometric if the system has a hierarchy, else algebraic."""
     if system.prolongations is None:
-        prolongations = algebraic_prolongations(system.matrix)
-        return VCycle(system.matrix, prolongations, factorise, system.near_interface, Smoothing(symmetric=True))
-    return VCycle(
-        system.matrix,
-        system.prolongations(),
-        lambda coarse: coarsest_inverse(coarse, system.dim),
-        system.near_interface,
-    )
+        return algebraic_cycle(system)
+    return geometric_cycle(system, Smoothing(growing=True, near_interface=system.near_interface))
+
+
+def geometric_cycle(system: System, smoothing: Smoothing, cycles: int = 1) -> Apply:
+    """V-cycles on the system's hierarchy, whose coarsest level is large if a mesh file is."""
+
+    def invert(coarsest: sparse.csr_array) -> Apply:
+        return exact_inverse(System(coarsest, np.zeros(coarsest.shape[0]), system.dim))
+
+    return VCycle(system.matrix, system.prolongations() if system.prolongations else (), invert, smoothing, cycles)
+
+
+def algebraic_cycle(system: System, kind: Coarsening = "aggregation", cycles: int = 1) -> Apply:
+    """V-cycles on PyAMG's hierarchy, with its default of a symmetric sweep before and after."""
+    prolongations = algebraic_prolongations(system.matrix, kind)
+    return VCycle(system.matrix, prolongations, factorise, Smoothing(symmetric=True), cycles)

@@ -26,7 +26,7 @@ def assemble(form: Form, *, stencils: bool = True) -> tuple[sparse.csr_array, Fl
     uncut = [around[cut.labels[around] == side] for side in space.sides]
 
     couplings = [space.cut_dofs(), *(space.dofs(side, cells) for side, cells in enumerate(uncut))]
-    couplings += [form.face_dofs(side, faces) for side, faces in enumerate(ghost_faces)]
+    couplings += [form.cell_pairs(side, faces).dofs for side, faces in enumerate(ghost_faces)]
     rows = _stencil_rows(form, ~(irregular | space.fixed))
     assembler = Assembler(space.size, space.fixed_values, couplings, rows)
     del couplings, rows

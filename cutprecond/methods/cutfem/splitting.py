@@ -32,7 +32,9 @@ def make_system(space: Space, matrix: sparse.csr_array, rhs: Floats, basis: str)
 
     def hierarchy(unknowns: slice, *, continuous: bool = False) -> Iterator[sparse.csr_array]:
         nodes, sides = space.locate()
-        return sidewise_prolongations(mesh, nodes[unknowns], sides[unknowns] * (not continuous), space.fixed)
+        if continuous:
+            return sidewise_prolongations(mesh, nodes[unknowns], 0 * sides[unknowns], space.fixed[None])
+        return sidewise_prolongations(mesh, nodes[unknowns], sides[unknowns], space.numbers >= space.size)
 
     def prolongations() -> Iterator[sparse.csr_array]:
         if split:  # L⁻¹ first: only in the basis `sides` is point smoothing robust in the contrast

@@ -15,6 +15,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.fem.cut import INSIDE, Faces
+from cutprecond.fem.pairs import CellPairs, pair_cells
 from cutprecond.fem.pieces import INTERFACE, on_pieces
 from cutprecond.fem.quadrature import Quadrature, on_cells, on_faces
 from cutprecond.fem.rules import data_degree, simplex_rule
@@ -98,23 +99,24 @@ class Form:
         if self.options.ghost_scaling == "coefficient":
             # α on Γ: a face may lie far on the other side, where this side's formula need not hold.
             scale *= self.problem.sides[side].coefficient(self._on_interface[:, faces.cut])
+        pair = self.cell_pairs(side, faces)
         terms = []
         if self.options.ghost_form == "jump":
             near = on_faces(here, faces.face, simplex_rule(mesh.dim - 1, 2 * element.degree - 2))
             far = near.seen_from(there)
             for order in range(1, element.degree + 1):
-                jump = np.vstack([near.normal_derivatives(element, order), -far.normal_derivatives(element, order)])
+                jump = pair.jump(near.normal_derivatives(element, order), far.normal_derivatives(element, order))
                 terms.append(near.matrices(jump, jump, near.per_point(scale * h ** (2 * order - 1))))
         else:
             for maps in (here, there):
                 dx = on_cells(maps, simplex_rule(mesh.dim, 2 * element.degree))
-                jump = np.vstack([dx.seen_from(here).values(element), -dx.seen_from(there).values(element)])
+                jump = pair.jump(dx.seen_from(here).values(element), dx.seen_from(there).values(element))
                 terms.append(dx.matrices(jump, jump, dx.per_point(scale / h**2)))
-        return Contribution(self.face_dofs(side, faces), sum(terms[1:], terms[0]))
+        return Contribution(pair.dofs, sum(terms[1:], terms[0]))
 
-    def face_dofs(self, side: int, faces: Faces) -> Ints:
-        """A side's numbers on the two cells of each face."""
-        return np.vstack([self.space.dofs(side, cells) for cells in (self.space.cut.cells[faces.cut], faces.behind)])
+    def cell_pairs(self, side: int, faces: Faces) -> CellPairs:
+        """A side's unknowns on the two cells of each face."""
+        return pair_cells(self.space.dofs(side, self.space.cut.cells[faces.cut]), self.space.dofs(side, faces.behind))
 
     def _weights(self, alpha: list[Floats], ds: Quadrature, part: slice) -> tuple[list[Floats], Floats]:
         """The weights k of the flux average, and ᾱ."""

@@ -2,12 +2,11 @@
 
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from cutprecond.core.options import Count
-from cutprecond.solvers.cycle import Smoothing, VCycle
-from cutprecond.solvers.inverse import coarsest_inverse
+from cutprecond.solvers.cycle import Smoothing
+from cutprecond.solvers.inverse import geometric_cycle
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.system import Apply, System
 
@@ -20,16 +19,14 @@ class Multigrid(Preconditioner):
     smoother: Literal["auto", "gauss_seidel", "symmetric"] = Field(
         "auto",
         description="`gauss_seidel` sweeps forward before the coarse correction and backward after it, "
-        "`symmetric` both ways each time. `auto` is `gauss_seidel` with extra sweeps at the interface.",
+        "`symmetric` both ways each time. `auto` is `gauss_seidel` with extra sweeps at the interface "
+        "and on coarse levels.",
     )
     sweeps: Count = Field(1, description="Sweeps before and after the coarse correction.")
 
     def build(self, system: System) -> Apply:
-        return VCycle(
-            system.matrix,
-            system.prolongations() if system.prolongations else (),
-            lambda coarse: coarsest_inverse(coarse, system.dim),
-            system.near_interface if self.smoother == "auto" else np.empty(0, int),
-            Smoothing(self.sweeps, symmetric=self.smoother == "symmetric"),
-            self.cycles,
-        )
+        if self.smoother == "auto":
+            smoothing = Smoothing(self.sweeps, growing=True, near_interface=system.near_interface)
+        else:
+            smoothing = Smoothing(self.sweeps, symmetric=self.smoother == "symmetric")
+        return geometric_cycle(system, smoothing, self.cycles)

@@ -1,5 +1,7 @@
 """Preconditioners that relax one unknown at a time."""
 
+from functools import partial
+
 import numpy as np
 from pydantic import Field
 
@@ -48,12 +50,4 @@ class SymmetricGaussSeidel(Preconditioner):
     sweeps: Count = Field(1, description="Pairs of a forward and a backward sweep.")
 
     def build(self, system: System) -> Apply:
-        smoother = GaussSeidel(system.matrix, inverse_diagonal(system.matrix), natural=True)
-
-        def apply(r: Floats) -> Floats:
-            x = np.zeros(len(r))
-            for _ in range(self.sweeps):
-                smoother.symmetric(x, r)
-            return x
-
-        return apply
+        return partial(GaussSeidel(system.matrix, natural=True).solve, sweeps=self.sweeps)

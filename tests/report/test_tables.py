@@ -1,0 +1,58 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import spec, write_spec
+
+from cutprecond import InputError
+from cutprecond.report.csv_files import format_csv, read_csv
+
+PUBLISHED = "level,preconditioner,iterations,error_l2\n0,,,2.5e-2\n0,sgs,17,\n1,sgs,>3000,\n"
+
+
+def test_published_values_stand_beside_ours(cli):
+    Path("paper.csv").write_text(PUBLISHED)
+    result = cli("run", write_spec(spec(levels="0..1", preconditioner=["sgs", "amg"], published="paper.csv")))
+    assert all(text in result.stdout for text in ("(2.50e-02)", "(17)", "(>3000)"))
+    table = pd.read_csv("results/study/iterations.csv")
+    assert list(table.columns) == ["method", "level", "dofs", "sgs", "sgs_published", "amg"]
+    assert list(table.sgs_published) == ["17", ">3000"]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        PUBLISHED.replace(",", ";").replace(".", ",").encode("utf-8-sig"),
+        PUBLISHED.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        PUBLISHED.replace(",", ", ").replace("level", "Level").encode() + b",,,\n\n",
+    ],
+)
+def test_csv_files_as_spreadsheets_save_them(tmp_path, saved):
+    (tmp_path / "clean.csv").write_text(PUBLISHED)
+    (tmp_path / "saved.csv").write_bytes(saved)
+    assert read_csv(tmp_path / "saved.csv") == read_csv(tmp_path / "clean.csv")
+
+
+@pytest.mark.parametrize("line", ["0,1,041", '0,"1,041"', "0,1.041", "0,many"])
+def test_an_ambiguous_count_is_refused(tmp_path, line):
+    (tmp_path / "a.csv").write_text(f"level,dofs\n{line}\n")
+    with pytest.raises(InputError, match=r"a\.csv:2: "):
+        read_csv(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("label", ["=1+1", "'=1", "a|b", "../up", "5%", "_x_", "007", 'say "a,b"', "$\\frac$"])
+def test_labels_stay_text(cli, label):
+    data = spec(levels="0..1", title=label, preconditioner={"type": "sgs", "label": label}, output={"plots": True})
+    assert cli("run", write_spec(data)).exit_code == 0
+    assert read_csv(Path("results/study/results.csv"))[1][0]["preconditioner"] == label
+    assert ",=" not in Path("results/study/results.csv").read_text() + Path("results/study/iterations.csv").read_text()
+    lines = Path("results/study/iterations.md").read_text().replace("\\|", "").splitlines()
+    assert {line.count("|") for line in lines if line.startswith("|")} == {4}
+    assert [path.name for path in Path("results").iterdir()] == ["study"]
+    assert cli("check", "study.yaml", "--update").exit_code == cli("check", "study.yaml").exit_code == 0
+
+
+def test_numbers_keep_full_precision(tmp_path):
+    rows = [{"level": 3, "error_l2": 1 / 3e7, "a.b": -0.1}]
+    (tmp_path / "a.csv").write_text(format_csv(list(rows[0]), rows))
+    assert read_csv(tmp_path / "a.csv")[1] == rows

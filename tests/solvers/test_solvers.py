@@ -1,0 +1,207 @@
+import gc
+import weakref
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import spsolve, spsolve_triangular
+from support import SPHERE, discretise, solve, spec, without_timings
+
+import cutprecond
+from cutprecond.core.threads import using_threads
+from cutprecond.solvers import inverse, spectra
+from cutprecond.solvers.cg import conjugate_gradients
+from cutprecond.solvers.gauss_seidel import GaussSeidel
+from cutprecond.solvers.preconditioners import PRECONDITIONERS
+from cutprecond.solvers.products import galerkin
+from cutprecond.solvers.solver import Solver
+from cutprecond.solvers.stopping import StoppingRule
+
+EVERY = [
+    "none",
+    "jacobi",
+    {"type": "jacobi", "sweeps": 2},
+    "sgs",
+    {"type": "sgs", "sweeps": 2},
+    "exact",
+    "amg",
+    {"type": "amg", "kind": "classical", "cycles": 2},
+    "multigrid",
+    {"type": "multigrid", "smoother": "gauss_seidel", "sweeps": 2},
+    {"type": "multigrid", "smoother": "symmetric", "cycles": 2},
+    "split",
+    {"type": "split", "bulk": "amg", "band": "multigrid"},
+]
+
+
+@pytest.fixture(scope="module", params=["sides", "split"])
+def system(request):
+    return discretise(spec(cells=20, method={"basis": request.param})).system
+
+
+def dense(apply, size):
+    return np.column_stack([apply(unit) for unit in np.eye(size)])
+
+
+@pytest.mark.parametrize("options", EVERY, ids=str)
+def test_preconditioners_are_symmetric_definite_and_measured_right(system, options):
+    apply = PRECONDITIONERS.read(options).build(system)
+    matrix = dense(apply, system.size)
+    np.testing.assert_allclose(matrix, matrix.T, atol=1e-11 * abs(matrix).max())
+    root = np.linalg.cholesky(matrix)
+    eigenvalues = np.linalg.eigvalsh(root.T @ system.matrix @ root)
+    assert spectra.preconditioned_condition(system, apply) == pytest.approx(eigenvalues[-1] / eigenvalues[0], rel=3e-3)
+
+
+@pytest.mark.parametrize("inside", [1e-6, 10, 1e6])
+@pytest.mark.parametrize("basis", ["sides", "split"])
+def test_condition(inside, basis):
+    system = discretise(spec(cells=24, method={"basis": basis}, problem={"coefficient": {"inside": inside}})).system
+    assert spectra.condition(system) == pytest.approx(np.linalg.cond(system.matrix.toarray()), rel=1e-3)
+
+
+def test_split_is_the_same_operator_in_both_bases():
+    methods = [{"basis": "sides"}, {"basis": "split"}]
+    rows = solve(cells=16, method=methods, preconditioner="split", measure="condition_preconditioned")
+    assert rows.condition_preconditioned[0] == pytest.approx(rows.condition_preconditioned[1], rel=2e-3)
+    assert rows.error_l2[0] == pytest.approx(rows.error_l2[1], rel=1e-5)
+
+
+def test_galerkin_product():
+    a, p = sparse.random_array((90, 90), density=0.3, rng=0), sparse.random_array((90, 40), density=0.1, rng=1)
+    np.testing.assert_allclose(galerkin(a.tocsr(), p.tocsr()).toarray(), (p.T @ a @ p).toarray())
+
+
+def test_threaded_sweeps_are_gauss_seidel_in_another_order():
+    system = discretise(spec(cells=330)).system
+    smoother, x = GaussSeidel(system.matrix), np.zeros(system.size)
+    assert max(map(len, smoother._colours)) > 1
+    with using_threads(3):
+        smoother.forward(x, system.rhs)
+    order = np.concatenate([np.arange(*chunk) for chunks in smoother._colours for chunk in chunks])
+    lower = sparse.tril(system.matrix[order][:, order], format="csr")
+    np.testing.assert_allclose(x[order], spsolve_triangular(lower, system.rhs[order]), atol=1e-12)
+
+
+def test_the_inner_iteration_of_exact_reaches_rounding(system, monkeypatch):
+    monkeypatch.setitem(inverse._CHEAP, 2, 60)
+    np.testing.assert_allclose(
+        inverse.exact_inverse(system)(system.rhs), spsolve(system.matrix, system.rhs), atol=1e-11
+    )
+
+
+@pytest.mark.parametrize("norm", ["preconditioned", "residual", "error"])
+@pytest.mark.parametrize("absolute", [False, True])
+def test_each_rule_stops_at_the_first_step_that_meets_it(system, norm, absolute):
+    apply, exact = PRECONDITIONERS.read("sgs").build(system), spsolve(system.matrix, system.rhs)
+
+    def size(x):
+        r = system.rhs - system.matrix @ x
+        return np.linalg.norm({"preconditioned": apply(r), "residual": r, "error": x - exact}[norm])
+
+    options = {"norm": norm, "absolute": absolute, "tolerance": 1e-6}
+    outcome = Solver(**options).solve(system, apply)
+    earlier = Solver(**options, max_iterations=outcome.iterations - 1).solve(system, apply)
+    assert (outcome.status, earlier.status) == ("converged", "max_iterations")
+    assert size(outcome.solution) <= 1e-6 * (1 if absolute else size(0 * exact)) < size(earlier.solution)
+    true = np.linalg.norm(system.rhs - system.matrix @ outcome.solution) / np.linalg.norm(system.rhs)
+    assert outcome.residual == pytest.approx(true)
+
+
+@pytest.mark.parametrize("inside", [1e-6, 1e6])
+@pytest.mark.parametrize("norm", ["preconditioned", "residual"])
+@pytest.mark.parametrize("weights", ["harmonic", "volume"])
+@pytest.mark.parametrize("data", [{"source": 1}, {"source": 1, "boundary": "x"}, {"boundary": "1 + x"}], ids=str)
+def test_converged_means_close_to_the_solution_at_high_contrast(inside, norm, weights, data):
+    problem = {"coefficient": {"inside": inside}, **data}
+    system = discretise(spec(cells=32, problem=problem, method={"weights": weights, "basis": "split"})).system
+    exact, solved = spsolve(system.matrix, system.rhs), 0
+    for options in ("none", "jacobi", "sgs", "amg", "multigrid", {"type": "split", "bulk": "exact", "band": "exact"}):
+        outcome = Solver(tolerance=1e-6, norm=norm).solve(system, PRECONDITIONERS.read(options).build(system))
+        if outcome.status == "converged":
+            solved += 1
+            assert np.linalg.norm(outcome.solution - exact) < 1e-2 * np.linalg.norm(exact), options
+    assert solved >= 4
+
+
+def test_a_false_stop_draws_a_warning(caplog):
+    problem = {"coefficient": {"inside": 1e6}, "source": 1}
+    row = solve(cells=32, problem=problem, preconditioner="jacobi", solver={"tolerance": 1e-4}).iloc[0]
+    assert row.residual <= 1e-2
+    assert "true residual" in caplog.text
+
+
+def test_a_tolerance_below_rounding():
+    assert solve(cells=16, solver={"tolerance": 1e-18}).residual[0] < 1e-14
+    assert cutprecond.run(spec(cells=16, solver={"tolerance": 1e-18, "norm": "error"})).status[0] == "stagnated"
+
+
+def test_a_contrast_beyond_double_precision_is_not_converged():
+    rows = cutprecond.run(
+        spec(cells=32, problem={"coefficient": {"inside": 1e18}, "source": 1}, preconditioner=EVERY[3:])
+    )
+    assert "converged" not in set(rows.status)
+
+
+def test_a_preconditioner_that_returns_nan(system):
+    assert (
+        conjugate_gradients(system.matrix, system.rhs, lambda r: r * np.nan, StoppingRule(1e-8, 9)).status
+        == "non_finite"
+    )
+
+
+@pytest.mark.parametrize("settings", [{"preconditioner": EVERY}, {"solver": {"type": "direct"}}], ids=["cg", "direct"])
+def test_lost_definiteness(settings):
+    rows = cutprecond.run(spec(cells=16, method={"nitsche": 0.01, "ghost": 0}, **settings))
+    assert set(rows.status) == {"indefinite"}
+    assert rows.message.str.contains("method.nitsche").all()
+    assert rows.error_l2.isna().all()
+
+
+def test_zero_right_hand_side():
+    rows = solve(cells=16, problem={"exact": 0}, preconditioner=EVERY, solver={"norm": "error"})
+    assert (rows[["iterations", "residual", "error_l2"]] == 0).all().all()
+
+
+def test_direct_solver():
+    direct, iterative = solve(cells=16, solver={"type": "direct"}).iloc[0], solve(cells=16).iloc[0]
+    assert (direct.preconditioner, direct.iterations) == ("direct", 0)
+    assert direct.error_l2 == pytest.approx(iterative.error_l2, rel=1e-5)
+
+
+@pytest.mark.parametrize(("dim", "cells"), [(2, 37), (2, 257), (3, 37), (2, 2), (3, 3)])
+def test_multigrid_with_odd_cell_counts(dim, cells):
+    data = spec(SPHERE.replace("z^2", "z^2" if dim == 3 else "0") + " - 0.2", dim=dim, cells=cells)
+    assert cutprecond.run(data).iterations[0] <= 15
+    assert PRECONDITIONERS.read("multigrid").build(system := discretise(data).system).levels or system.size <= 50
+
+
+def test_results_do_not_depend_on_threads():
+    data = spec(SPHERE, dim=3, cells=76, preconditioner=["multigrid", "split"], solver={"tolerance": 1e-4})
+    one, two, three = (without_timings(cutprecond.run(data, threads=threads)) for threads in (1, 2, 3))
+    pd.testing.assert_frame_equal(one, two, check_exact=True)
+    pd.testing.assert_frame_equal(one, three, check_exact=True)
+
+
+def test_results_do_not_depend_on_what_ran_before():
+    np.random.seed(5)  # noqa: NPY002
+    together = without_timings(solve(levels="1..2", preconditioner=["multigrid", "amg"]))
+    assert np.random.rand() == np.random.RandomState(5).rand()  # noqa: NPY002
+    alone = without_timings(solve(levels=2, preconditioner="amg"))
+    columns = ["iterations", "residual", "error_l2"]
+    assert list(together.iloc[-1][columns]) == list(alone.iloc[0][columns])
+
+
+def test_a_system_is_freed_without_the_garbage_collector():
+    """The command line collects rarely, so a cycle would keep one level's matrix during the next."""
+    gc.disable()
+    try:
+        system = discretise(spec(cells=16)).system
+        Solver().solve(system, PRECONDITIONERS.read("split").build(system))
+        Solver().solve(system, PRECONDITIONERS.read("multigrid").build(system))
+        matrix = weakref.ref(system.matrix)
+        del system
+        assert matrix() is None
+    finally:
+        gc.enable()
