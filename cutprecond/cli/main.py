@@ -32,7 +32,7 @@ class _Commands(click.Group):
         except OSError as error:
             message, code = f"error: {error.strerror}: {error.filename or 'cannot write the results'}", 1
         click.echo(message, err=True)
-        ctx.exit(code)
+        raise click.exceptions.Exit(code)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -25,7 +25,7 @@ class Grid(Mesh):
     def __init__(self, lower: Sequence[float], upper: Sequence[float], counts: Sequence[int]) -> None:
         self.dim = len(counts)
         self.counts = np.array(counts, np.int64)
-        self.axes = [np.linspace(*ends, count + 1) for *ends, count in zip(lower, upper, counts, strict=True)]
+        self.axes = [np.linspace(a, b, count + 1) for a, b, count in zip(lower, upper, counts, strict=True)]
         self.spacing = np.subtract(upper, lower) / self.counts
         self.strides = strides_of(self.counts + 1)
         self.paths = np.array(list(permutations(range(self.dim))))  # (shapes, dim): the axis of each step

@@ -50,7 +50,7 @@ def compile_program(expressions: Sequence[Expression]) -> Program:
             elif node.operation == "numbered":
                 known[node] = int(node.value)
             else:
-                operands = [known[operand] for operand in node.operands] or [node.value, 0]
+                operands: list[float] = [known[operand] for operand in node.operands] or [node.value, 0]
                 if node.operation in ("add", "multiply"):
                     operands.sort()
                 known[node] = numbers.setdefault((node.operation, operands[0], operands[-1]), len(numbers))
@@ -66,7 +66,8 @@ def _allocate(steps: Sequence[tuple[str, float, float]], outputs: Sequence[int])
     last_use = {operand: i for i, _, a, b in operations for operand in (a, b)}
     register = {step: place for place, step in enumerate([0, 1, 2, *constants])}
     kept = {*register, *outputs}
-    count, free, instructions = len(register), [], []
+    count, instructions = len(register), []
+    free: list[int] = []
     for i, code, a, b in operations:
         if not free:
             free.append(count)

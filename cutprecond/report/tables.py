@@ -1,5 +1,6 @@
 """The convergence and iteration tables, laid out as in the papers."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -87,11 +88,15 @@ def make_tables(results: Results, published: Published) -> dict[str, Table]:
 
 
 def convergence_rows(results: Results) -> list[Row]:
-    """One row per system: that of the first preconditioner that converged."""
+    """One row per system: the converged one with the smallest residual, as its errors owe least to the solver."""
+
+    def doubt(row: Row) -> float:
+        residual = row.get("residual")
+        return residual if row["status"] == Status.CONVERGED and isinstance(residual, float) else math.inf
+
     series = [*results.keys, "method"]
-    systems = (list(rows) for _, rows in groupby(results.rows, lambda row: select(row, [*series, "level"])))
-    chosen = [next((row for row in rows if row["status"] == Status.CONVERGED), rows[0]) for rows in systems]
-    return with_orders(chosen, series)
+    systems = groupby(results.rows, lambda row: select(row, [*series, "level"]))
+    return with_orders([min(rows, key=doubt) for _, rows in systems], series)
 
 
 def format_report(results: Results, published: Published, title: str) -> str:

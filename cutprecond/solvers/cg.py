@@ -33,7 +33,7 @@ def conjugate_gradients(matrix: sparse.csr_array, rhs: Floats, precondition: App
         update(r, 1.0, -rho / curvature, q)
         z = precondition(r)
 
-        verdict = monitor.judge(step, x, r, z)
+        verdict = monitor.judge(step, x, r, z, rho / curvature)
         if verdict in (Verdict.CONVERGED, Verdict.STAGNATED):
             return monitor.outcome(x, Status[verdict.name], step)
         if verdict == Verdict.RESTART:

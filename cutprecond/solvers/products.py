@@ -106,7 +106,8 @@ def _triple_product(
     size, one = len(r_starts) - 1, np.uint32(1)
     sums, seen_in, found = np.zeros(size), np.full(size, -1, np.int32), np.empty(size, np.int32)
     lengths = np.zeros(stop - start, np.int32)
-    columns, entries = np.empty(12 * (stop - start), np.int32), np.empty(12 * (stop - start))
+    columns: Ints = np.empty(12 * (stop - start), np.int32)
+    entries: Floats = np.empty(len(columns))
     end = 0
     for row in range(start, stop):
         count = 0

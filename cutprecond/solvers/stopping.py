@@ -3,7 +3,8 @@
 A rule on the preconditioned residual can be met long before the solution is right, and the
 recursive residual of a Krylov loop drifts from the true one. So a stop also needs the recomputed
 residual to bear it out, both as it is and with each row scaled by the diagonal, since at high
-contrast the stiff rows hide the soft ones.
+contrast the stiff rows hide the soft ones. And since P⁻¹b can be far larger than the solution,
+the next correction must be small beside the iterate itself.
 """
 
 import math
@@ -70,14 +71,16 @@ class Monitor:
         self._first_met: tuple[int, float] | None = None  # the step, and the relative residual there
         self._at_restart = math.inf
 
-    def judge(self, step: int, x: Floats, r: Floats, z: Floats) -> Verdict:
-        """Judge an iterate with its recursive residual r and P⁻¹r."""
+    def judge(self, step: int, x: Floats, r: Floats, z: Floats, step_length: float) -> Verdict:
+        """Judge an iterate by its recursive residual r. The next correction is about step_length · z, with z = P⁻¹r."""
         if self._measure(x, r, z) > self._target:
             exhausted = step % 8 == 0 and norm(r) < _ROUNDING**2 * self._rhs_norm
             return Verdict.STAGNATED if exhausted else Verdict.CONTINUE
         true = residual(self._matrix, x, self._rhs)
         sizes, recursive = self._relative(true), self._relative(r)
         self._first_met = self._first_met or (step, sizes[0])
+        if step_length * norm(z) > self._allowed * norm(x):
+            return Verdict.CONTINUE
         borne_out = sizes <= np.minimum(self._allowed, np.maximum(2 * recursive, self._reduction))
         if not borne_out.all():
             borne_out |= sizes <= _ROUNDING * self._relative(absolute_product(self._matrix, x) + np.abs(self._rhs))
@@ -97,9 +100,7 @@ class Monitor:
             reason = f"the residual is {size:.1e} at the limit of {steps} iterations"
         elif status == Status.CONVERGED and self._first_met and self._first_met[0] < steps:
             step, then = self._first_met
-            reason = (
-                f"the stopping rule held at step {step}, but the true residual was {then:.1e}; went on to {size:.1e}"
-            )
+            reason = f"the stopping rule held too early, at step {step} with a true residual of {then:.1e}; went on"
         elif status == Status.CONVERGED and size > 100 * self._reduction:
             reason = f"the stopping rule holds, but the true residual is only {size:.1e}"
         return Outcome(x, status, steps, size, reason)

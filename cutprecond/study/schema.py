@@ -27,9 +27,9 @@ class Section(NamedTuple):
 def sections() -> Iterator[Section]:
     yield _section("spec", Spec)
     for name, field in Spec.model_fields.items():
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Options):
-            if not issubclass(field.annotation, Component):
-                yield _section(name, field.annotation)
+        model = field.annotation
+        if isinstance(model, type) and issubclass(model, Options) and not issubclass(model, Component):
+            yield _section(name, model)
     for registry in _REGISTRIES:
         yield from (_section(f"{registry.kind}: {component.name}", component) for component in registry)
 
@@ -59,7 +59,7 @@ def _meaning(field: FieldInfo) -> str:
 
 def json_schema() -> dict[str, Any]:
     """For editors. It describes the usual spelling: the loader also forgives letter case."""
-    models = [Spec, *(component for registry in _REGISTRIES for component in registry)]
+    models: list[type[Options]] = [Spec, *(component for registry in _REGISTRIES for component in registry)]
     definitions = models_json_schema([(model, "validation") for model in models])[1]["$defs"]
     for registry in _REGISTRIES:
         choices: list[Any] = [{"enum": [component.name for component in registry]}]

@@ -57,7 +57,7 @@ class Spec(Options):
     problem: Annotated[Problem, PROBLEMS] = Field(description="The equation and its data.")
     method: Annotated[
         tuple[AnyMethod, ...], BeforeValidator(as_list, json_schema_input_type=AnyMethod | list[AnyMethod])
-    ] = Field("cutfem", validate_default=True, description="A method, or a list.")  # type: ignore[assignment]
+    ] = Field("cutfem", validate_default=True, description="A method, or a list.")
     preconditioner: Annotated[
         tuple[AnyPreconditioner, ...],
         BeforeValidator(as_list, json_schema_input_type=AnyPreconditioner | list[AnyPreconditioner]),

@@ -91,7 +91,7 @@ class _Builder:
             return text
         if in_flow and text.count("(") > text.count(")"):
             raise self.error(
-                f"'{text}' lacks a ')': inside [...] or {{...}} YAML splits a formula at its comma, so put it in quotes",
+                f"'{text}' lacks a ')': inside [...] or {{...}} YAML splits a formula at its comma, so quote it",
                 event,
             )
         return _WORDS[text.lower()] if text.lower() in _WORDS else read_number(text)
@@ -106,12 +106,13 @@ class _Builder:
     def mapping(self, start: Any, key: Key) -> dict[str, Any]:
         items: dict[str, Any] = {}
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.error("a key must be a word", event)
             name = event.value
             if name in items:
                 raise self.error(f"the key '{name}' is repeated; it is also on line {self.lines[(*key, name)]}", event)
-            self.lines[(*key, name)] = event.start_mark.line + 1
+            self.lines[(*key, name)] = line
             value = self.value(next(self.events), (*key, name), in_flow=start.flow_style)
             if start.flow_style and value is None and name[:1].isdigit() and items:
                 number = f"{list(items.values())[-1]}.{name}"

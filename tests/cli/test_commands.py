@@ -76,12 +76,18 @@ def test_a_formula_that_is_undefined_on_the_mesh(cli, setting):
 
 @pytest.mark.parametrize(
     "arguments",
-    [["missing.yaml"], ["."], ["study.yaml", "--levels", "x"], ["study.yaml", "--set", "x"], ["study.yaml", "study.yaml"],
-     ["study.yaml", "--out", "study.yaml/x"]],
-)  # fmt: skip
+    [
+        "missing.yaml",
+        ".",
+        "study.yaml --levels x",
+        "study.yaml --set x",
+        "study.yaml study.yaml",
+        "study.yaml --out study.yaml/x",
+    ],
+)
 def test_bad_usage(cli, arguments):
     write_spec(spec())
-    result = cli("run", *arguments)
+    result = cli("run", *arguments.split())
     assert (result.exit_code, result.stdout) == (2, "")
     assert result.stderr.startswith("error: ")
 
@@ -102,7 +108,7 @@ def test_resume_notices_a_changed_mesh_file(cli):
     cli("init", "gross_reusken_2d")
     command = "run", "gross_reusken_2d.yaml", "--levels", "0", "--resume"
     before, mesh = cli(*command).stdout, Path("meshes/square.msh")
-    mesh.write_text(mesh.read_text().replace("6 -0.75 -1.5", "6 -0.7 -1.5"))
+    mesh.write_text(mesh.read_text().replace("6 -0.75 -1.5", "6 -0.75 -1.7"))
     assert cli(*command).stdout != before
 
 

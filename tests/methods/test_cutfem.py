@@ -12,7 +12,7 @@ from cutprecond.study.loading import load_study
 TIGHT = {"tolerance": 1e-13}
 LINEAR = {"inside": "1 + 2*x - y", "outside": "3*y - x/2"}
 VARIABLE = {"inside": "10 + 5*sin(x + y)", "outside": "1 + x^2"}
-METHODS = [{}, {"weights": "volume"}, {"ghost_form": "patch", "ghost_scaling": "none"}, {"basis": "split"}]
+METHODS = [{}, {"weights": "volume"}, {"ghost_form": "patch", "ghost": 1}, {"basis": "split"}]
 
 
 def patch_problem(kind, inside=1000):

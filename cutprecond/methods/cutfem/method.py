@@ -23,7 +23,7 @@ class CutFem(CutFemOptions):
     """Continuous elements on each side, joined by Nitsche's method and stabilised by a ghost penalty."""
 
     default_preconditioner: ClassVar = "multigrid"
-    remedy: ClassVar = "raise the penalty `method.nitsche`, and keep `method.ghost` above zero"
+    remedy: ClassVar = "raise the penalty `method.nitsche`, or `method.ghost`"
 
     def discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
         cut = cut_mesh(mesh, level_set, walls_bound_inside=len(problem.sides) == 1)

@@ -39,7 +39,8 @@ class Space:
 
     def dofs(self, side: int, cells: Ints) -> Ints:
         """One side's numbers on cells, (local, cells)."""
-        return self.numbers[side].take(self.cut.mesh.vertices(cells))
+        numbers: Ints = self.numbers[side]
+        return numbers.take(self.cut.mesh.vertices(cells))
 
     def cut_dofs(self, part: slice = slice(None)) -> Ints:
         """Every side's numbers on cut cells, (sides · local, cells)."""

@@ -1,0 +1,121 @@
+"""cutprecond beside ngsxfem, as whole processes on the same problem, threads and tolerance.
+
+Both solve the interface problem of Gross and Reusken on a Kuhn grid by CG with side-wise multigrid,
+and measure its errors. Run it on an idle machine, and trust the ratios more than the seconds.
+"""
+
+import argparse
+import csv
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from tabulate import tabulate
+
+HERE = Path(__file__).resolve().parent
+CUTPRECOND = [sys.executable, "-m", "cutprecond"]
+ERRORS_AGREE = 0.01
+
+
+class Case(NamedTuple):
+    dim: int
+    level: int
+    with_peer: bool = True
+
+
+CASES = {"2d-6": Case(2, 6), "3d-4": Case(3, 4), "3d-5": Case(3, 5), "3d-6": Case(3, 6, with_peer=False)}
+
+
+class Measurement(NamedTuple):
+    seconds: float
+    gigabytes: float
+    output: str
+
+
+def measure(command: list[str], repeats: int = 1) -> Measurement:
+    """The median run of a command by wall time, with its peak resident memory."""
+    runs = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+            if status:
+                sys.exit(f"failed: {' '.join(command)}")
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        runs.append(Measurement(time.perf_counter() - start, peak / 1e9, output))
+    return sorted(runs)[repeats // 2]
+
+
+def ours(case: Case, threads: int, repeats: int) -> tuple[Measurement, dict[str, str]]:
+    with tempfile.TemporaryDirectory() as out:
+        spec = HERE / f"interface_{case.dim}d.yaml"
+        command = [*CUTPRECOND, "run", str(spec), "--quiet", "--out", out, "--threads", str(threads), "--levels"]
+        measure([*command, "3"])  # warms the kernel cache
+        measurement = measure([*command, str(case.level)], repeats)
+        with Path(out, spec.stem, "results.csv").open() as file:
+            return measurement, next(csv.DictReader(file))
+
+
+def peer(case: Case, threads: int) -> tuple[Measurement, dict[str, float]]:
+    options = f"--dim {case.dim} --level {case.level} --threads {threads} --average harmonic --penalty harmonic"
+    measurement = measure([sys.executable, str(HERE / "ngsxfem_cutfem.py"), *options.split()])
+    return measurement, json.loads(measurement.output)
+
+
+def start_up(repeats: int) -> list[tuple[str, float]]:
+    with tempfile.TemporaryDirectory() as out:
+        tiny = [*CUTPRECOND, "run", str(HERE / "interface_2d.yaml"), "--quiet", "--out", out, "--levels", "0..2"]
+        measure(tiny)
+        commands = {"--help": [*CUTPRECOND, "--help"], "a study of three small levels": tiny}
+        return [(name, measure(command, repeats).seconds) for name, command in commands.items()]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES), help="dimension and level")
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3, help="runs of cutprecond, of which the median counts")
+    arguments = parser.parse_args()
+
+    print(tabulate(start_up(arguments.repeats), ["command", "seconds"], "pipe", floatfmt=".2f"), end="\n\n", flush=True)
+    lines, seconds, agree = [], {}, True
+    for name in arguments.cases:
+        case = CASES[name]
+        mine, row = ours(case, arguments.threads, arguments.repeats)
+        seconds[case.dim, case.level] = mine.seconds
+        line = {
+            "case": name,
+            "unknowns": row["dofs"],
+            "steps": row["iterations"],
+            "s": mine.seconds,
+            "GB": mine.gigabytes,
+        }
+        if before := seconds.get((case.dim, case.level - 1)):
+            line["× level before"] = mine.seconds / before
+        if case.with_peer:
+            theirs, result = peer(case, arguments.threads)
+            ratios = [float(row[a]) / result[b] for a, b in (("error_l2", "l2"), ("error_h1", "h1_semi"))]
+            agree &= all(math.isclose(ratio, 1, abs_tol=ERRORS_AGREE) for ratio in ratios)
+            agree &= (int(row["dofs_bulk"]), int(row["dofs_band"])) == (result["N0"], result["N1"])
+            line |= {"ngsxfem s": theirs.seconds, "ngsxfem GB": theirs.gigabytes}
+            line |= {
+                "speed-up": theirs.seconds / mine.seconds,
+                "L² ratio": f"{ratios[0]:.4f}",
+                "H¹ ratio": f"{ratios[1]:.4f}",
+            }
+        lines.append({key: f"{value:.3g}" if isinstance(value, float) else value for key, value in line.items()})
+    print(tabulate(lines, "keys", "pipe", disable_numparse=True))
+    if not agree:
+        print("the unknowns or the errors differ from ngsxfem's", file=sys.stderr)
+    return 0 if agree else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
