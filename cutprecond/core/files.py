@@ -1,11 +1,14 @@
 """Reading text as people save it, and writing files that are never half there."""
 
 import codecs
+import logging
 import os
 import re
 from pathlib import Path
 
 from cutprecond.core.errors import InputError
+
+log = logging.getLogger("cutprecond")
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16",
           codecs.BOM_UTF16_BE: "utf-16"}  # fmt: skip
@@ -29,10 +32,16 @@ def read_text(path: Path, limit: int | None = None) -> str:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "replace")
+        text = re.sub("[\udc80-\udcff]", lambda stray: _as_windows(stray[0]), text)
+        log.warning("%s is not valid %s; stray bytes were read as Windows-1252", path, encoding.upper())
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").translate(_SPACES)
+
+
+def _as_windows(escaped: str) -> str:
+    return escaped.encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def read_number(text: str) -> int | float | str:

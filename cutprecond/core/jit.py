@@ -8,12 +8,13 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event, runtime
 
 from cutprecond.core.version import PACKAGE
 
@@ -35,15 +36,31 @@ def ordered_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
-    root = _cache_root()
-    before = numba.config.CACHE_DIR
-    if root:
-        numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
-    try:
-        decorate = numba.njit(cache=bool(root), nogil=True, error_model="numpy", fastmath=fastmath)
-        return cast(Function, decorate(function))
-    finally:
-        numba.config.CACHE_DIR = before
+    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    if root := _cache_root():
+        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / _fingerprint(function.__module__))
+        try:
+            dispatcher._cache = _Cache(function)  # what `cache=True` does, but for the class
+        finally:
+            numba.config.CACHE_DIR = before
+    return cast(Function, dispatcher)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """numba readies its whole compiler before it loads a cached kernel, which takes a fifth of a small study.
+
+    Loading needs only its runtime. After a miss, the compiler readies itself.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        runtime.rtsys.initialize(context)
+        with suppress(OSError):
+            return self._load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # a full disk costs only the next run's time
+            super().save_overload(signature, compiled)
 
 
 @cache

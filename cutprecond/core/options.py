@@ -1,5 +1,6 @@
 """The models behind a spec. Validation, `list`, `schema` and the option reference all read them."""
 
+import unicodedata
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args, get_origin
 
@@ -27,7 +28,7 @@ Count = Annotated[int, Field(ge=1, le=10**9), _NUMBER]
 
 def plain_name(name: object) -> str:
     """A key or a choice, with its letter case and hyphens forgiven."""
-    return str(name).strip().lower().replace("-", "_")
+    return unicodedata.normalize("NFKC", str(name)).strip().lower().replace("-", "_")
 
 
 class Options(BaseModel):

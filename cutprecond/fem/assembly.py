@@ -5,8 +5,10 @@ Unknowns are numbered from 0, and fixed values follow them. A block of `dofs` ha
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
@@ -61,6 +63,16 @@ class Assembler:
         matrix = csr_from_parts(self._starts, self._columns, self._entries, len(self.rhs))
         matrix.eliminate_zeros()
         return matrix
+
+
+@kernel
+def gather(values: NDArray[Any], numbers: Ints) -> NDArray[Any]:
+    """values[numbers] for numbers (local, cells). NumPy would first widen them to 64 bits."""
+    result = np.empty(numbers.shape, values.dtype)
+    for i in range(len(numbers)):
+        for c in range(numbers.shape[1]):
+            result[i, c] = values[np.uint32(numbers[i, c])]
+    return result
 
 
 @kernel

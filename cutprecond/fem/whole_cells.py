@@ -1,15 +1,18 @@
 """Integrals over uncut cells, which share one rule and one table of basis values.
 
-These kernels are the fast counterparts of `Quadrature`: their inner loops run across the cells.
+These kernels are the fast counterparts of `Quadrature`: their inner loops run across the cells, and
+they run a formula's program themselves, so that its points and values never leave the first-level cache.
 """
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats
+from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
 from cutprecond.fem.element import Element
 from cutprecond.fem.rules import Rule
 from cutprecond.mesh.base import Maps
+from cutprecond.problem.field import Field
+from cutprecond.problem.program import BLOCK, execute, make_registers
 
 
 class WholeCells:
@@ -23,43 +26,71 @@ class WholeCells:
 
     def points(self, maps: Maps) -> Floats:
         """(dim, points, cells)."""
-        return _points(maps.origin, maps.jacobian, self.rule.points)
+        return _points(maps.origin, maps.jacobian, self.rule.points).swapaxes(0, 1)
 
-    def load(self, maps: Maps, source: Floats) -> Floats:
+    def load(self, maps: Maps, source: Field) -> Floats:
         """(f, v) for each basis function, (size, cells)."""
-        return _load(self._values * self.rule.weights, maps.determinant, source)
+        load = _load(*source.program, self._values * self.rule.weights, self.rule.points, *maps)
+        if not np.isfinite(load.sum()):
+            source(self.points(maps))  # names the point
+        return load
 
     def stiffness(self, maps: Maps, coefficient: Floats) -> Floats:
         """(α∇u, ∇v), (cells, size, size)."""
         weighted = coefficient * self.rule.weights[:, None] * maps.determinant
         return _stiffness(self._gradients, maps.inverse, weighted.sum(axis=0)[None] if self._flat else weighted)
 
-    def squared_errors(self, maps: Maps, nodal: Floats, exact: Floats) -> tuple[float, float]:
+    def squared_errors(self, maps: Maps, nodal: Floats, exact: Field) -> tuple[float, float]:
         """‖u − uₕ‖² and ‖∇(u − uₕ)‖², from uₕ's values (size, cells) and u with its gradient."""
-        tables = self._values, self._gradients, self.rule.weights, self._flat
-        return _squared_errors(*tables, maps.inverse, maps.determinant, nodal, exact)
+        squares = _squared_errors(*exact.program, self._values, self._gradients, self._flat, *self.rule, *maps, nodal)
+        if not np.isfinite(sum(squares)):
+            exact(self.points(maps))
+        return squares
+
+
+@kernel
+def _place(out: Floats, reference: Floats, origin: Floats, jacobian: Floats, first: int, size: int) -> None:
+    """Write one reference point's image in `size` cells from `first` on into the first rows of `out`."""
+    dim, start = len(origin), np.uint64(first)
+    s, t, u = reference[0], reference[1], reference[2] if dim == 3 else 0.0
+    for a in range(dim):
+        for i in range(np.uint64(size)):
+            c = start + i
+            out[a, i] = origin[a, c] + jacobian[a, 0, c] * s + jacobian[a, 1, c] * t + jacobian[a, dim - 1, c] * u
 
 
 @kernel
 def _points(origin: Floats, jacobian: Floats, reference: Floats) -> Floats:
-    dim, count = origin.shape
-    points = np.empty((dim, reference.shape[1], count))
-    for a in range(dim):
-        for q in range(reference.shape[1]):
-            s, t, u = reference[0, q], reference[1, q], reference[2, q] if dim == 3 else 0.0
-            for c in range(count):
-                points[a, q, c] = origin[a, c] + jacobian[a, 0, c] * s + jacobian[a, 1, c] * t + jacobian[a, -1, c] * u
+    points = np.empty((reference.shape[1], *origin.shape))
+    for q in range(len(points)):
+        _place(points[q], reference[:, q], origin, jacobian, 0, origin.shape[1])
     return points
 
 
 @kernel
-def _load(weighted_values: Floats, determinant: Floats, source: Floats) -> Floats:
+def _load(
+    instructions: Ints,
+    constants: Floats,
+    outputs: Ints,
+    registers: int,
+    weighted_values: Floats,
+    reference: Floats,
+    origin: Floats,
+    jacobian: Floats,
+    _: Floats,
+    determinant: Floats,
+) -> Floats:
+    r, f = make_registers(constants, registers), outputs[0]
     load = np.zeros((len(weighted_values), len(determinant)))
-    for i in range(len(load)):
-        for q in range(len(source)):
-            factor = weighted_values[i, q]
-            for c in range(len(determinant)):
-                load[i, c] += factor * source[q, c] * determinant[c]
+    for first in range(0, len(determinant), BLOCK):
+        start, size = np.uint64(first), min(BLOCK, len(determinant) - first)
+        for q in range(reference.shape[1]):
+            _place(r, reference[:, q], origin, jacobian, first, size)
+            execute(instructions, r, size)
+            for i in range(len(load)):
+                factor = weighted_values[i, q]
+                for c in range(np.uint64(size)):
+                    load[i, start + c] += factor * r[f, c] * determinant[start + c]
     return load
 
 
@@ -90,39 +121,49 @@ def _stiffness(gradients: Floats, inverse: Floats, weighted: Floats) -> Floats:
 
 @kernel
 def _squared_errors(
+    instructions: Ints,
+    constants: Floats,
+    outputs: Ints,
+    registers: int,
     values: Floats,
     gradients: Floats,
-    weights: Floats,
     flat: bool,
+    reference: Floats,
+    weights: Floats,
+    origin: Floats,
+    jacobian: Floats,
     inverse: Floats,
     determinant: Floats,
     nodal: Floats,
-    exact: Floats,
 ) -> tuple[float, float]:
-    dim, count = len(inverse), len(determinant)
-    discrete, along = np.empty((dim + 1, count)), np.empty(count)  # uₕ and its gradient at one point
+    dim, r = len(inverse), make_registers(constants, registers)
+    discrete = np.empty((dim + 2, BLOCK))  # uₕ and its gradient at one point of each cell, and a spare row
     squares = np.zeros(2)
-    for q in range(len(weights)):
-        _combine(values[:, q], nodal, discrete[0])
-        if q == 0 or not flat:
-            discrete[1:] = 0.0
-            for b in range(dim):
-                _combine(gradients[b, :, q], nodal, along)
-                for a in range(dim):
-                    for c in range(count):
-                        discrete[a + 1, c] += inverse[b, a, c] * along[c]
-        for k in range(dim + 1):
-            total = 0.0
-            for c in range(count):
-                total += (discrete[k, c] - exact[k, q, c]) ** 2 * determinant[c]
-            squares[min(k, 1)] += weights[q] * total
+    for first in range(0, len(determinant), BLOCK):
+        start, size = np.uint64(first), min(BLOCK, len(determinant) - first)
+        for q in range(len(weights)):
+            _place(r, reference[:, q], origin, jacobian, first, size)
+            execute(instructions, r, size)
+            _combine(discrete[0, :size], values[:, q], nodal, start)
+            if q == 0 or not flat:
+                discrete[1:] = 0.0
+                for b in range(dim):
+                    _combine(discrete[dim + 1, :size], gradients[b, :, q], nodal, start)
+                    for a in range(dim):
+                        for c in range(np.uint64(size)):
+                            discrete[a + 1, c] += inverse[b, a, start + c] * discrete[dim + 1, c]
+            for k in range(dim + 1):
+                total, exact = 0.0, outputs[k]
+                for c in range(np.uint64(size)):
+                    total += (discrete[k, c] - r[exact, c]) ** 2 * determinant[start + c]
+                squares[min(k, 1)] += weights[q] * total
     return squares[0], squares[1]
 
 
 @kernel
-def _combine(factors: Floats, rows: Floats, out: Floats) -> None:
+def _combine(out: Floats, factors: Floats, rows: Floats, start: np.uint64) -> None:
     out[:] = 0.0
     for i in range(len(factors)):
         factor = factors[i]
-        for c in range(len(out)):
-            out[c] += factor * rows[i, c]
+        for c in range(np.uint64(len(out))):
+            out[c] += factor * rows[i, start + c]

@@ -20,7 +20,7 @@ class Field:
         self.key = key
         self._what = what
         self._positive = positive
-        self._program = compile_program(expressions)
+        self.program = compile_program(expressions)
 
     @property
     def constant(self) -> float | None:
@@ -39,7 +39,7 @@ class Field:
     def components(self, points: Floats) -> Floats:
         """All functions at points (dim, ...), with shape (functions, ...)."""
         flat = points.reshape(len(points), -1)
-        values, finite = self._program.run(flat)
+        values, finite = self.program.run(flat)
         if not finite:
             where = flat[:, np.argmin(np.isfinite(values).all(axis=0))]
             raise InputError(f"{self._what} is undefined or infinite at {format_point(where)}", self.key)

@@ -6,6 +6,7 @@ needs no compilation.
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,16 +16,18 @@ from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel, ordered_kernel
 from cutprecond.problem.expression import OPERATIONS, Expression, expand_small_power, in_evaluation_order
 
-_BLOCK = 128
+BLOCK = 256
+_STRIDE = BLOCK + 8  # or loads would wait for stores to other registers at the same offset in a page
 _CODES = {name: code for code, name in enumerate(name for name in OPERATIONS if name != "small_power")}
 (_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SQRT, _EXP, _LOG, _SIN, _COS, _TAN, _ASIN, _ACOS, _ATAN,
  _SINH, _COSH, _TANH, _ASINH, _ACOSH, _ATANH, _ERF, _ABS, _SIGN, _MIN, _MAX, _ATAN2) = range(len(_CODES))  # fmt: skip
+_PRODUCT_PLUS, _PRODUCT_TIMES = len(_CODES), len(_CODES) + 1
 
 
 class Program(NamedTuple):
     """Registers 0 to 2 hold the coordinates, the next ones the constants, the rest partial results."""
 
-    instructions: Ints  # (count, 4): operation, target register, two operand registers
+    instructions: Ints  # (count, 5): operation, target register, three operand registers
     constants: Floats
     outputs: Ints  # the register of each expression
     registers: int
@@ -62,67 +65,99 @@ def compile_program(expressions: Sequence[Expression]) -> Program:
 def _allocate(steps: Sequence[tuple[str, float, float]], outputs: Sequence[int]) -> Program:
     """Give each step a register, reusing those whose value is no longer needed."""
     constants = [i for i, step in enumerate(steps) if step[0] == "constant"]
-    operations = [(i, _CODES[name], int(a), int(b)) for i, (name, a, b) in enumerate(steps) if name in _CODES]
-    last_use = {operand: i for i, _, a, b in operations for operand in (a, b)}
+    operations = {i: (_CODES[name], int(a), int(b), int(b)) for i, (name, a, b) in enumerate(steps) if name in _CODES}
+    _fuse(operations, outputs)
+    last_use = {operand: i for i, (_, *operands) in operations.items() for operand in operands}
     register = {step: place for place, step in enumerate([0, 1, 2, *constants])}
     kept = {*register, *outputs}
     count, instructions = len(register), []
     free: list[int] = []
-    for i, code, a, b in operations:
+    for i, (code, *operands) in operations.items():
         if not free:
             free.append(count)
             count += 1
         register[i] = free.pop()  # never an operand's register, or the loop would not vectorise
-        instructions.append((code, register[i], register[a], register[b]))
-        free += [register[operand] for operand in sorted({a, b} - kept) if last_use[operand] == i]
+        instructions.append([code, register[i], *(register[operand] for operand in operands)])
+        free += [register[operand] for operand in sorted(set(operands) - kept) if last_use[operand] == i]
     return Program(
-        np.array(instructions, np.uint32).reshape(-1, 4),
+        np.array(instructions, np.uint32).reshape(-1, 5),
         np.array([steps[i][1] for i in constants], float),
         np.array([register[output] for output in outputs], np.uint32),
         count,
     )
 
 
-@ordered_kernel
-def _run(instructions: Ints, constants: Floats, outputs: Ints, count: int, points: Floats, values: Floats) -> bool:
-    storage = np.zeros(count * _BLOCK + 8)
+def _fuse(operations: dict[int, tuple[int, int, int, int]], outputs: Sequence[int]) -> None:
+    """Fold each product that is used once into the sum or product that uses it, which spares a store."""
+    uses = Counter([*outputs, *(operand for _, a, b, _ in operations.values() for operand in (a, b))])
+    for i, (code, a, b, _) in list(operations.items()):
+        for product, other in ((a, b), (b, a)) if code in (_ADD, _MULTIPLY) else ():
+            if uses[product] == 1 and product in operations and operations[product][0] == _MULTIPLY:
+                _, first, second, _ = operations.pop(product)
+                operations[i] = _PRODUCT_PLUS if code == _ADD else _PRODUCT_TIMES, first, second, other
+                break
+
+
+@kernel
+def make_registers(constants: Floats, count: int) -> Floats:
+    """The registers (count, at least BLOCK) of a program, with its constants loaded."""
+    storage = np.zeros(count * _STRIDE + 8)
     aligned = -np.int64(storage.ctypes.data // 8) % 8  # loads across cache lines cost double
-    r = storage[aligned : aligned + count * _BLOCK].reshape(count, _BLOCK)
+    registers = storage[aligned : aligned + count * _STRIDE].reshape(count, _STRIDE)
     for k in range(len(constants)):
-        for i in range(_BLOCK):
-            r[3 + k, i] = constants[k]
+        for i in range(BLOCK):
+            registers[3 + k, i] = constants[k]
+    return registers
+
+
+@ordered_kernel
+def execute(instructions: Ints, r: Floats, size: int) -> None:
+    """Run a program on the first `size` points in its registers."""
+    for k in range(len(instructions)):
+        code, t = instructions[k, 0], instructions[k, 1]
+        a, b, c = instructions[k, 2], instructions[k, 3], instructions[k, 4]
+        if code == _MULTIPLY:
+            for i in range(size):
+                r[t, i] = r[a, i] * r[b, i]
+        elif code == _PRODUCT_TIMES:
+            for i in range(size):
+                r[t, i] = r[a, i] * r[b, i] * r[c, i]
+        elif code == _PRODUCT_PLUS:
+            for i in range(size):
+                r[t, i] = r[a, i] * r[b, i] + r[c, i]
+        elif code == _ADD:
+            for i in range(size):
+                r[t, i] = r[a, i] + r[b, i]
+        elif code == _SUBTRACT:
+            for i in range(size):
+                r[t, i] = r[a, i] - r[b, i]
+        elif code == _DIVIDE:
+            for i in range(size):
+                r[t, i] = r[a, i] / r[b, i]
+        elif code == _SQRT:
+            for i in range(size):
+                r[t, i] = math.sqrt(r[a, i])
+        elif code == _EXP:
+            for i in range(size):
+                r[t, i] = _exp(r[a, i])
+        else:
+            for i in range(size):
+                r[t, i] = _function(code, r[a, i], r[b, i])
+
+
+@kernel
+def _run(instructions: Ints, constants: Floats, outputs: Ints, count: int, points: Floats, values: Floats) -> bool:
+    r = make_registers(constants, count)
     finite = True
-    for first in range(0, points.shape[1], _BLOCK):
-        start, size = np.uint64(first), np.uint64(min(_BLOCK, points.shape[1] - first))
+    for first in range(0, points.shape[1], BLOCK):
+        start, size = np.uint64(first), min(BLOCK, points.shape[1] - first)
         for axis in range(len(points)):
-            for j in range(size):
+            for j in range(np.uint64(size)):
                 r[axis, j] = points[axis, start + j]
-        for k in range(len(instructions)):
-            code, t, a, b = instructions[k, 0], instructions[k, 1], instructions[k, 2], instructions[k, 3]
-            if code == _MULTIPLY:
-                for i in range(_BLOCK):
-                    r[t, i] = r[a, i] * r[b, i]
-            elif code == _ADD:
-                for i in range(_BLOCK):
-                    r[t, i] = r[a, i] + r[b, i]
-            elif code == _SUBTRACT:
-                for i in range(_BLOCK):
-                    r[t, i] = r[a, i] - r[b, i]
-            elif code == _DIVIDE:
-                for i in range(_BLOCK):
-                    r[t, i] = r[a, i] / r[b, i]
-            elif code == _SQRT:
-                for i in range(_BLOCK):
-                    r[t, i] = math.sqrt(r[a, i])
-            elif code == _EXP:
-                for i in range(_BLOCK):
-                    r[t, i] = _exp(r[a, i])
-            else:
-                for j in range(size):
-                    r[t, j] = _function(code, r[a, j], r[b, j])
+        execute(instructions, r, size)
         for k in range(len(outputs)):
             t = outputs[k]
-            for j in range(size):
+            for j in range(np.uint64(size)):
                 values[k, start + j] = r[t, j]
                 finite &= abs(r[t, j]) < np.inf
     return finite

@@ -14,6 +14,8 @@ from cutprecond.fem.rules import simplex_rule
 from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.simplices import SimplexMesh
+from cutprecond.problem.expression import ZERO
+from cutprecond.problem.field import Field
 
 ALL = slice(None)
 
@@ -104,10 +106,10 @@ def test_the_fast_path_for_whole_cells_agrees_with_the_plain_one(dim, degree):
     maps = Grid([0] * dim, [1, 2, 3][:dim], [2] * dim).maps(np.arange(7))
     element, rule, f = lagrange(dim, degree), simplex_rule(dim, 3), field("2 + sin(x*y)")
     whole, dx = WholeCells(element, rule), on_cells(maps, rule)
-    np.testing.assert_allclose(whole.load(maps, f(whole.points(maps))), dx.vectors(dx.values(element), f(dx.points)))
+    np.testing.assert_allclose(whole.load(maps, f), dx.vectors(dx.values(element), f(dx.points)))
     plain = sum(dx.matrices(slope, slope, f(dx.points)) for slope in dx.gradients(element))
     np.testing.assert_allclose(whole.stiffness(maps, f(whole.points(maps))), plain, atol=1e-13)
     nodal = np.random.default_rng(0).random((element.size, 7))
     squares = dx.function(element, nodal) ** 2 @ dx.weights
-    zero = np.zeros((dim + 1, len(rule.weights), 7))
+    zero = Field([ZERO] * (dim + 1), ())
     assert whole.squared_errors(maps, nodal, zero) == pytest.approx((squares[0], squares[1:].sum()))

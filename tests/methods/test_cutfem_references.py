@@ -102,7 +102,7 @@ def test_2d_shift_table():
 def test_3d_tables(name):
     rows = beside_published(name)
     for row in rows.itertuples():
-        assert row.dofs_bulk == pytest.approx(row.dofs_bulk_paper, abs=row.level == 5)
+        assert row.dofs_bulk == row.dofs_bulk_paper
         assert row.dofs_band == pytest.approx(row.dofs_band_paper, abs=row.level == 5)
     rows = rows[rows.level > 0]
     assert_counts_agree(rows)

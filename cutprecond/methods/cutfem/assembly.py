@@ -75,7 +75,7 @@ def _tasks(form: Form, uncut: Sequence[Ints], ghost_faces: Sequence[Faces]) -> I
     for side, cells in enumerate(uncut):
         if form.problem.sides[side].coefficient.constant is not None:
             yield from (partial(form.uncut_stiffness, side, cells[part]) for part in slices(len(cells), length))
-    for side, cells in space.uncut_batches(points):
+    for side, cells in space.uncut_batches():
         data = form.problem.sides[side]
         if data.coefficient.constant is None:
             yield partial(form.uncut_stiffness, side, cells)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.threads import in_order
+from cutprecond.fem.assembly import gather
 from cutprecond.fem.pieces import on_pieces
 from cutprecond.fem.rules import data_degree, simplex_rule
 from cutprecond.fem.whole_cells import WholeCells
@@ -28,12 +29,12 @@ def measure_errors(space: Space, problem: Diffusion, solution: Floats) -> dict[s
 
     def on_uncut(side: int, cells: Ints) -> tuple[float, float]:
         maps = mesh.maps(cells)
-        nodal = values.take(space.dofs(side, cells))
-        return whole.squared_errors(maps, nodal, exact[side].components(whole.points(maps)))
+        nodal = gather(values, space.dofs(side, cells))
+        return whole.squared_errors(maps, nodal, exact[side])
 
     def on_cut(side: int, part: slice) -> tuple[float, float]:
         dx = on_pieces(space.cut, part, side, degree)
-        nodal = values.take(space.dofs(side, space.cut.cells[part]))
+        nodal = gather(values, space.dofs(side, space.cut.cells[part]))
         squares = np.einsum(
             "kq,q->k", (exact[side].components(dx.points) - dx.function(element, nodal)) ** 2, dx.weights
         )
@@ -42,7 +43,7 @@ def measure_errors(space: Space, problem: Diffusion, solution: Floats) -> dict[s
     points = len(whole.rule.weights)
     tasks: chain[Callable[[], tuple[float, float]]] = chain(
         (partial(on_cut, side, part) for part in space.cut_batches(points) for side in space.sides),
-        (partial(on_uncut, side, cells) for side, cells in space.uncut_batches(points)),
+        (partial(on_uncut, side, cells) for side, cells in space.uncut_batches()),
     )
     l2, h1 = (math.sqrt(math.fsum(squares)) for squares in zip(*in_order(lambda task: task(), tasks), strict=True))
     return {"error_l2": l2, "error_h1": h1}

@@ -12,11 +12,13 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.threads import slices
+from cutprecond.fem.assembly import gather
 from cutprecond.fem.cut import INSIDE, OUTSIDE, Cut
 from cutprecond.fem.element import Element, lagrange
 from cutprecond.problem.equations import Diffusion
 
-_POINTS_PER_BATCH = 40_000
+_POINTS_PER_BATCH = 60_000
+_VALUES_PER_BATCH = 50_000
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,7 @@ class Space:
 
     def dofs(self, side: int, cells: Ints) -> Ints:
         """One side's numbers on cells, (local, cells)."""
-        numbers: Ints = self.numbers[side]
-        return numbers.take(self.cut.mesh.vertices(cells))
+        return gather(self.numbers[side], self.cut.mesh.vertices(cells))
 
     def cut_dofs(self, part: slice = slice(None)) -> Ints:
         """Every side's numbers on cut cells, (sides · local, cells)."""
@@ -54,10 +55,10 @@ class Space:
         outside[self.bulk :] ^= True
         return nodes, outside.view(np.int8)
 
-    def uncut_batches(self, points_per_cell: int) -> Iterator[tuple[int, Ints]]:
-        """Sides, each with a batch of its uncut cells whose quadrature points fit the cache."""
-        length = _POINTS_PER_BATCH // points_per_cell
-        for stretch in slices(self.cut.mesh.cell_count, 32 * length):
+    def uncut_batches(self) -> Iterator[tuple[int, Ints]]:
+        """Sides, each with a batch of its uncut cells."""
+        length = _VALUES_PER_BATCH // self.element.size
+        for stretch in slices(self.cut.mesh.cell_count, 16 * length):
             for side in self.sides:
                 cells = stretch.start + np.flatnonzero(self.cut.labels[stretch] == side)
                 yield from ((side, cells[part]) for part in slices(len(cells), length))

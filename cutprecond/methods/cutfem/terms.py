@@ -53,9 +53,8 @@ class Form:
 
     def uncut_load(self, side: int, cells: Ints) -> Contribution:
         """(f, v) on whole cells."""
-        maps = self.space.cut.mesh.maps(cells)
-        source = self.problem.sides[side].source(self.whole_cells.points(maps))
-        return Contribution(self.space.dofs(side, cells), vectors=self.whole_cells.load(maps, source))
+        load = self.whole_cells.load(self.space.cut.mesh.maps(cells), self.problem.sides[side].source)
+        return Contribution(self.space.dofs(side, cells), vectors=load)
 
     def cut_volume(self, side: int, part: slice) -> Contribution:
         """(α∇u, ∇v) and (f, v) on one side's pieces of cut cells."""
