@@ -21,15 +21,23 @@ from tabulate import tabulate
 HERE = Path(__file__).resolve().parent
 CUTPRECOND = [sys.executable, "-m", "cutprecond"]
 ERRORS_AGREE = 0.01
+CURVED_ERRORS_AGREE = 1.2  # from degree 2 on, ngsxfem bends the mesh, and cutprecond integrates on the true interface
 
 
 class Case(NamedTuple):
     dim: int
     level: int
+    degree: int = 1
     with_peer: bool = True
 
 
-CASES = {"2d-6": Case(2, 6), "3d-4": Case(3, 4), "3d-5": Case(3, 5), "3d-6": Case(3, 6, with_peer=False)}
+CASES = {
+    "2d-6": Case(2, 6),
+    "2d-6-p2": Case(2, 6, degree=2),
+    "3d-4": Case(3, 4),
+    "3d-5": Case(3, 5),
+    "3d-6": Case(3, 6, with_peer=False),
+}
 
 
 class Measurement(NamedTuple):
@@ -57,6 +65,7 @@ def ours(case: Case, threads: int, repeats: int) -> tuple[Measurement, dict[str,
     with tempfile.TemporaryDirectory() as out:
         spec = HERE / f"interface_{case.dim}d.yaml"
         command = [*CUTPRECOND, "run", str(spec), "--quiet", "--out", out, "--threads", str(threads), "--levels"]
+        command[-1:-1] = ["--set", f"method.degree={case.degree}"]
         measure([*command, "3"])  # warms the kernel cache
         measurement = measure([*command, str(case.level)], repeats)
         with Path(out, spec.stem, "results.csv").open() as file:
@@ -65,6 +74,7 @@ def ours(case: Case, threads: int, repeats: int) -> tuple[Measurement, dict[str,
 
 def peer(case: Case, threads: int) -> tuple[Measurement, dict[str, float]]:
     options = f"--dim {case.dim} --level {case.level} --threads {threads} --average harmonic --penalty harmonic"
+    options += f" --degree {case.degree} --gamma {10 * case.degree**2}"
     measurement = measure([sys.executable, str(HERE / "ngsxfem_cutfem.py"), *options.split()])
     return measurement, json.loads(measurement.output)
 
@@ -89,7 +99,7 @@ def main() -> int:
     for name in arguments.cases:
         case = CASES[name]
         mine, row = ours(case, arguments.threads, arguments.repeats)
-        seconds[case.dim, case.level] = mine.seconds
+        seconds[case.dim, case.degree, case.level] = mine.seconds
         line = {
             "case": name,
             "unknowns": row["dofs"],
@@ -97,13 +107,16 @@ def main() -> int:
             "s": mine.seconds,
             "GB": mine.gigabytes,
         }
-        if before := seconds.get((case.dim, case.level - 1)):
+        if before := seconds.get((case.dim, case.degree, case.level - 1)):
             line["× level before"] = mine.seconds / before
         if case.with_peer:
             theirs, result = peer(case, arguments.threads)
             ratios = [float(row[a]) / result[b] for a, b in (("error_l2", "l2"), ("error_h1", "h1_semi"))]
-            agree &= all(math.isclose(ratio, 1, abs_tol=ERRORS_AGREE) for ratio in ratios)
-            agree &= (int(row["dofs_bulk"]), int(row["dofs_band"])) == (result["N0"], result["N1"])
+            if case.degree == 1:
+                agree &= all(math.isclose(ratio, 1, abs_tol=ERRORS_AGREE) for ratio in ratios)
+                agree &= (int(row["dofs_bulk"]), int(row["dofs_band"])) == (result["N0"], result["N1"])
+            else:
+                agree &= max(ratios) <= CURVED_ERRORS_AGREE
             line |= {"ngsxfem s": theirs.seconds, "ngsxfem GB": theirs.gigabytes}
             line |= {
                 "speed-up": theirs.seconds / mine.seconds,

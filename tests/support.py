@@ -1,12 +1,16 @@
 """Small specs, and ways to run them."""
 
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import yaml
 
 import cutprecond
+from cutprecond.mesh.grid import Grid
 from cutprecond.problem.field import Field
 from cutprecond.problem.formula import Scope
 from cutprecond.study.loading import load_study
@@ -21,6 +25,14 @@ SMOOTH = {"inside": "sin(2*x)*cos(y) + 1", "outside": "exp(x - y/2)"}
 
 def field(text):
     return Field([Scope().parse(text)], ("geometry", "level_set"))
+
+
+def tetrahedra():
+    """The points and cells of an irregular mesh of [−1, 1]³, half of them reversed."""
+    grid = Grid([-1] * 3, [1] * 3, [4] * 3)
+    points = grid.points(np.arange(grid.vertex_count))
+    points += np.random.default_rng(0).uniform(-0.08, 0.08, points.shape) * ~grid.on_boundary
+    return points, grid.vertices(np.arange(grid.cell_count))
 
 
 def spec(level_set=CIRCLE, *, box=(-1, 1), dim=2, cells=8, levels=0, problem=None, **sections):
@@ -43,9 +55,9 @@ def solve(*args, **kwargs):
 
 def discretise(data):
     case = load_study(data).cases[0]
-    mesh, loaded = case.variant.meshes.build(case.level), case.variant.spec
+    meshes = case.variant.meshes
     return case.method.discretise(
-        mesh, Field([loaded.geometry.level_set.expression], ()), loaded.problem.data(mesh.dim)
+        meshes.build(case.level), meshes.level_set, case.variant.spec.problem.data(meshes.dim)
     )
 
 
@@ -57,8 +69,20 @@ def write_spec(data, name="study.yaml"):
 def start(*arguments, **options):
     """The command line in a process of its own."""
     command = [sys.executable, "-m", "cutprecond", *map(str, arguments)]
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))  # background jobs ignore it
     return subprocess.Popen(command, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
 
 
 def without_timings(rows):
     return rows.drop(columns=[name for name in rows.columns if name.startswith("time_")]).reset_index(drop=True)
+
+
+def beside_published(name):
+    """The stored reference, which `make check` holds to today's code, joined with the paper's table."""
+    ours = pd.read_csv(ROOT / f"results/reference/{name}.csv")
+    theirs = pd.read_csv(CONFIGS / f"published/{name}.csv", comment="#")
+    keys = [column for column in theirs if "." in column or column == "level"]
+    shared, counts = (theirs[theirs.preconditioner.isna() == empty].dropna(axis=1) for empty in (True, False))
+    rows = ours.merge(counts.merge(shared), on=[*keys, "preconditioner"], suffixes=("", "_paper"))
+    assert len(rows) >= 12
+    return rows

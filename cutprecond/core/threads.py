@@ -9,7 +9,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import chain, islice
+from functools import partial
+from itertools import chain, islice, pairwise
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -47,8 +48,10 @@ def over_ranges(work: Callable[..., Result], size: int, *arguments: Any, grain: 
     if _pool is None or parts < 2:
         return [work(0, size, *arguments)]
     bounds = [size * part // parts for part in range(parts + 1)]
-    others = [_pool.submit(work, bounds[i], bounds[i + 1], *arguments) for i in range(1, parts)]
-    return [work(0, bounds[1], *arguments), *(other.result() for other in others)]
+    calls = [partial(work, start, stop, *arguments) for start, stop in pairwise(bounds)]
+    others = [(_pool.submit(call), call) for call in calls[1:]]
+    # Where a thread is slow to wake, as on a busy virtual machine, the caller takes its range back.
+    return [calls[0](), *(call() if other.cancel() else other.result() for other, call in others)]
 
 
 def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -1,27 +1,23 @@
-"""Cutting a mesh by a level set: which cells lie inside, outside and on the interface Γ.
+"""A mesh cut by an interface Γ: which cells lie inside, outside and on it, and quadrature on their pieces."""
 
-Γ is the zero set of the nodal linear interpolant of φ, which is negative inside.
-
-The tie rule: a vertex value counts as zero if it is below 1e-10 of the largest value at the
-neighbouring vertices, or below the rounding error of the vertex's position. A cell with values of
-one strict sign lies on that side, and one with only zeros takes the side of its centre. Where Γ
-runs along a face, the inside cell carries it, as a cut cell with an empty outside piece.
-"""
-
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.threads import in_order, slices
-from cutprecond.fem.resolution import check_resolved
+from cutprecond.fem.quadrature import Quadrature
 from cutprecond.mesh.base import Mesh
-from cutprecond.problem.field import Field
+from cutprecond.mesh.nodes import Nodes
 
 INSIDE, OUTSIDE, CUT = 0, 1, 2
-_NEGATIVE, _POSITIVE, _ZERO = 1, 2, 4
-_TIE = 1e-10
+INTERFACE = 2
+"""The third region of a cut cell, besides INSIDE and OUTSIDE."""
+
+_POINTS_PER_BATCH = 60_000
 
 
 class Faces(NamedTuple):
@@ -32,16 +28,35 @@ class Faces(NamedTuple):
     behind: Ints  # the cell behind it
 
 
-@dataclass(frozen=True)
-class Cut:
-    """A mesh, cut by a level set."""
+class Sizes(NamedTuple):
+    """Of each cut cell."""
 
+    inside: Floats  # the volume of its inside piece
+    outside: Floats
+    surface: Floats  # the area of Γ in it
+    anchor: Floats  # (dim, cells): a point of Γ in it
+
+
+class Cut(ABC):
     mesh: Mesh
     labels: Ints  # per cell: INSIDE, OUTSIDE or CUT
-    inside: Mask  # per vertex: whether it lies inside; one on Γ lies outside
     cells: Ints  # the cut cells, ascending
-    values: Floats  # (dim + 1, cut cells): φ at their vertices
-    fitted: Mask  # (dim + 1, cut cells): which of their faces are part of Γ
+
+    @abstractmethod
+    def pieces(self, part: slice, degree: int, regions: Sequence[int]) -> list[Quadrature]:
+        """Rules of the given degree on some regions of the cut cells `cells[part]`."""
+
+    @abstractmethod
+    def points_per_cell(self, degree: int) -> int:
+        """About how many points such a rule has."""
+
+    @abstractmethod
+    def inside(self, nodes: Nodes, uncut: Iterator[Ints], cut: Ints) -> Mask:
+        """Which nodes lie inside, given their mesh's inside cells in batches and its cut cells. One on Γ does not."""
+
+    def batches(self, degree: int) -> Iterator[slice]:
+        """Parts of the cut cells whose quadrature points fit the cache."""
+        return slices(len(self.cells), _POINTS_PER_BATCH // self.points_per_cell(degree))
 
     def ghost_faces(self, side: int) -> Faces:
         """The faces between two cells that meet `side`, at least one of them cut."""
@@ -51,60 +66,15 @@ class Cut:
         cut, face = np.nonzero(wanted)
         return Faces(cut, face, behind[wanted])
 
-    def inside_walls(self) -> Mask:
-        """The vertices of the boundary faces that reach into the inside."""
-        marked = self.mesh.on_boundary & self.inside
-        if marked.any():
-            cells = self.mesh.cells_around(marked)
-            corners = self.mesh.vertices(cells)
-            for face, behind in enumerate(self.mesh.neighbours(cells)):
-                wall = np.delete(corners[:, behind < 0], face, axis=0)
-                marked[wall[:, self.inside[wall].any(axis=0)]] = True
-        return marked
+    @cached_property
+    def sizes(self) -> Sizes:
+        def measure(part: slice) -> Floats:
+            rules = self.pieces(part, 0, (INSIDE, OUTSIDE, INTERFACE))
+            return np.vstack([*(rule.measures() for rule in rules), rules[-1].points[:, rules[-1].offsets[:-1]]])
 
+        table = np.hstack([np.empty((3 + self.mesh.dim, 0)), *in_order(measure, self.batches(0))])
+        return Sizes(table[0], table[1], table[2], table[3:])
 
-def cut_mesh(mesh: Mesh, level_set: Field, *, walls_bound_inside: bool = False) -> Cut:
-    """Classify the cells. With `walls_bound_inside`, boundary faces on which φ vanishes belong to Γ."""
-    phi = _vertex_values(mesh, level_set)
-    flags = np.where(phi < 0, np.uint8(_NEGATIVE), np.where(phi > 0, np.uint8(_POSITIVE), np.uint8(_ZERO)))
-    signs = mesh.combine_flags(flags)
-    labels = ((signs & (_NEGATIVE | _POSITIVE)) - 1).view(np.int8)  # −1 where φ has only zeros
-
-    touching = np.flatnonzero(signs >= _ZERO)
-    undecided = touching[labels[touching] < 0]
-    centres = mesh.points(mesh.vertices(undecided).ravel()).reshape(mesh.dim, mesh.dim + 1, -1).mean(axis=1)
-    labels[undecided] = np.where(level_set(centres) < 0, INSIDE, OUTSIDE)
-
-    carriers = touching[labels[touching] == INSIDE]
-    zero = phi[mesh.vertices(carriers)] == 0
-    behind = mesh.neighbours(carriers)
-    outside_behind = np.where(behind < 0, walls_bound_inside, labels[behind] == OUTSIDE)
-    on_interface = (zero.sum(axis=0) - zero == mesh.dim) & outside_behind
-    labels[carriers[on_interface.any(axis=0)]] = CUT
-
-    cells = np.flatnonzero(labels == CUT)
-    fitted = np.zeros((mesh.dim + 1, len(cells)), bool)
-    fitted[:, np.isin(cells, carriers)] = on_interface[:, on_interface.any(axis=0)]
-    inside = phi <= 0
-    beyond = mesh.vertices(touching[labels[touching] != INSIDE])
-    inside[beyond] = phi[beyond] < 0
-    check_resolved(mesh, level_set, phi, cells)
-    return Cut(mesh, labels, inside, cells, phi[mesh.vertices(cells)], fitted)
-
-
-def _vertex_values(mesh: Mesh, level_set: Field) -> Floats:
-    """φ at every vertex, with ties set to zero."""
-    phi = np.empty(mesh.vertex_count)
-
-    def evaluate(part: slice) -> None:
-        phi[part] = level_set(mesh.points(np.arange(part.start, part.stop)))
-
-    for _ in in_order(evaluate, slices(mesh.vertex_count, 32_768)):
-        pass
-    tie = max(_TIE, 8 * np.finfo(float).eps * mesh.reach / mesh.h)
-    size = np.abs(phi)
-    suspects = (size <= tie * size.max()) & (size > 0)
-    if suspects.any():
-        corners = mesh.vertices(mesh.cells_around(suspects))
-        phi[corners[size[corners] <= tie * size[corners].max(axis=0)]] = 0
-    return phi
+    def measure(self) -> tuple[float, float]:
+        """The volume of the inside and the area of Γ."""
+        return self.mesh.volume(self.labels == INSIDE) + float(self.sizes.inside.sum()), float(self.sizes.surface.sum())

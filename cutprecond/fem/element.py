@@ -1,18 +1,21 @@
-"""Lagrange elements on the unit simplex, written in monomials."""
+"""Lagrange elements on the unit simplex and the unit cube, written in monomials."""
 
+import math
 from functools import cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
+from cutprecond.fem.rules import ReferenceCell
 
 
 class Element(NamedTuple):
     """Basis function i is Σ_j coefficients[i, j] · ξ^exponents[j], and is 1 at node exponents[i] / degree."""
 
+    cell: ReferenceCell
     degree: int
     exponents: Ints  # (size, dim), by rising total degree
     lowered: Ints  # (size, dim): the monomial with one power less along each axis
@@ -21,6 +24,18 @@ class Element(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.exponents)
+
+    @property
+    def gradient_degree(self) -> int:
+        """The degree of the cell's rule that integrates products of derivatives exactly."""
+        return 2 * self.degree - (0 if self.cell.box else 2)
+
+    @property
+    def face_nodes(self) -> Mask:
+        """Which nodes lie on each face, (faces, size)."""
+        heights = (self.exponents @ self.cell.normals).T
+        on_face: Mask = heights == heights.max(axis=1, keepdims=True)
+        return on_face
 
     def values(self, reference: Floats) -> Floats:
         """The basis at points (dim, n) in reference coordinates, (size, n)."""
@@ -37,16 +52,22 @@ class Element(NamedTuple):
 
 
 @cache
-def lagrange(dim: int, degree: int) -> Element:
-    """The element with equally spaced nodes. For degree 1 they are the vertices, in order."""
-    powers = [power[::-1] for power in product(range(degree + 1), repeat=dim) if sum(power) <= degree]
+def lagrange(dim: int, degree: int, box: bool = False) -> Element:
+    """The element with equally spaced nodes. For a simplex of degree 1 they are the vertices, in order."""
+    powers = [power[::-1] for power in product(range(degree + 1), repeat=dim) if box or sum(power) <= degree]
     powers.sort(key=sum)
     exponents = np.array(powers)
     lowered = [[powers.index(tuple(np.maximum(p - axis, 0))) for axis in np.eye(dim, dtype=int)] for p in exponents]
     vandermonde = np.prod((exponents[None] / degree) ** exponents[:, None], axis=2)
-    coefficients = np.linalg.inv(vandermonde)
-    coefficients[np.abs(coefficients) < 1e-9] = 0
-    return Element(degree, exponents, np.array(lowered), np.ascontiguousarray(coefficients))
+    denominator = math.factorial(degree) ** (dim if box else 1)  # of the exact coefficients
+    coefficients = np.round(np.linalg.inv(vandermonde) * denominator) / denominator
+    return Element(ReferenceCell(dim, box), degree, exponents, np.array(lowered), np.ascontiguousarray(coefficients))
+
+
+def lattice(dim: int, degree: int) -> Floats:
+    """The barycentric coordinates of a simplex's equally spaced points, (dim + 1, n)."""
+    exponents = lagrange(dim, degree).exponents.T
+    return np.vstack([degree - exponents.sum(axis=0), exponents]) / degree
 
 
 @kernel

@@ -12,35 +12,25 @@ from typing import TypeAlias
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
-from cutprecond.fem.cut import INSIDE, Cut
+from cutprecond.fem.cut import INSIDE, INTERFACE
 from cutprecond.fem.quadrature import Quadrature
 from cutprecond.fem.rules import simplex_rule
-
-INTERFACE = 2
-"""The region that `on_pieces` takes besides INSIDE and OUTSIDE."""
+from cutprecond.mesh.base import Maps
 
 _Corner: TypeAlias = tuple[int, int]
 """The root of φ on the edge between two vertices, or one vertex given twice."""
 
 
-def on_pieces(cut: Cut, part: slice, region: int, degree: int) -> Quadrature:
-    """A rule of the given degree on one region of the cut cells `cut.cells[part]`."""
-    dim = cut.mesh.dim
-    values, fitted = np.ascontiguousarray(cut.values[:, part]), cut.fitted[:, part]
+def on_pieces(maps: Maps, values: Floats, fitted: Mask, region: int, degree: int) -> Quadrature:
+    """A rule on one region of simplices, from φ at their vertices and their faces on Γ, each (dim + 1, cells)."""
+    dim = len(maps.origin)
     bits = 1 << np.arange(dim + 1)
     patterns = np.where(fitted.any(axis=0), 2 ** (dim + 1) + bits @ fitted, bits @ (values < 0))
-    maps = cut.mesh.maps(cut.cells[part])
     rule = simplex_rule(dim - (region == INTERFACE), degree)
-    tables = _tables(dim, region)
-    return Quadrature(maps, *_integrate(values, patterns, *tables, *rule, maps.inverse, maps.determinant))
-
-
-def measure_geometry(cut: Cut) -> tuple[float, float]:
-    """The volume of the inside and the area of Γ."""
-    pieces, surface = (on_pieces(cut, slice(None), region, 0).weights.sum() for region in (INSIDE, INTERFACE))
-    return cut.mesh.volume(cut.labels == INSIDE) + float(pieces), float(surface)
+    arguments = np.ascontiguousarray(values), patterns, *_tables(dim, region), *rule, maps.inverse, maps.determinant
+    return Quadrature(maps, *_integrate(*arguments))
 
 
 @cache

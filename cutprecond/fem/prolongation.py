@@ -8,17 +8,17 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
 from cutprecond.core.sparse import csr_from_parts
-from cutprecond.mesh.base import Mesh
+from cutprecond.mesh.nodes import Nodes
 
 
-def sidewise_prolongations(mesh: Mesh, nodes: Ints, sides: Ints, fixed: Mask) -> Iterator[sparse.csr_array]:
+def sidewise_prolongations(space: Nodes, nodes: Ints, sides: Ints, fixed: Mask) -> Iterator[sparse.csr_array]:
     """Prolong each side with the mesh's own interpolation, finest level first.
 
     Unknown i sits at `nodes[i]` on side `sides[i]`. A side keeps the coarse nodes that its fine
     unknowns touch, except where it has a Dirichlet value: `fixed` is (sides, nodes). An inclusion
     thus keeps its constants even on grids so coarse that it reaches the walls.
     """
-    for step in mesh.coarsenings():
+    for step in space.coarsenings():
         fixed = fixed.take(step.coincident, axis=1)
         starts, columns, entries, nodes, sides = _keep_touched(*step.parents(nodes), sides, fixed)
         if not len(nodes):

@@ -1,5 +1,6 @@
 """Quadrature with its own points in each cell: on cut pieces, on faces and across face patches."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,8 @@ import numpy as np
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
 from cutprecond.fem.element import Element
-from cutprecond.fem.rules import Rule, barycentric_gradients, simplex_corners
+from cutprecond.fem.rules import ReferenceCell, Rule
+from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.mesh.base import Maps
 
 
@@ -61,14 +63,23 @@ class Quadrature:
         """∫ factor · test_i · trial_j over each cell's points, (cells, i, j)."""
         return _products(test * (factor * self.weights), trial, self.offsets)
 
+    def stiffness(self, element: Element, coefficient: Floats) -> Floats:
+        """∫ α ∇vᵢ·∇vⱼ over each cell's points, (cells, i, j)."""
+        if element.gradient_degree == 0:  # the gradients are constant
+            mean = WholeCells(element, element.cell.rule(0))
+            weight = self.measures(coefficient) / (self.maps.determinant * mean.rule.weights[0])
+            return mean.stiffness(self.maps, weight[None])
+        first, *others = (self.matrices(slope, slope, coefficient) for slope in self.gradients(element))
+        return sum(others, first)
+
     def vectors(self, test: Floats, factor: Floats) -> Floats:
         """∫ factor · test_i over each cell's points, (i, cells)."""
         return np.ascontiguousarray(_products(test, (factor * self.weights)[None], self.offsets)[:, :, 0].T)
 
-    def measures(self) -> Floats:
-        """The sum of each cell's weights."""
+    def measures(self, factor: Floats | float = 1.0) -> Floats:
+        """∫ factor over each cell's points."""
         ones = np.ones((1, len(self.weights)))
-        return self.matrices(ones, ones).ravel()
+        return self.matrices(ones, ones, factor).ravel()
 
 
 def on_cells(maps: Maps, rule: Rule) -> Quadrature:
@@ -79,18 +90,31 @@ def on_cells(maps: Maps, rule: Rule) -> Quadrature:
     return Quadrature(maps, offsets, np.tile(rule.points, count), weights, np.empty((len(rule.points), 0)))
 
 
-def on_faces(maps: Maps, faces: Ints, rule: Rule) -> Quadrature:
-    """A rule of one dimension less on one face of each cell, with the outward normal."""
-    dim, size = len(maps.origin), len(rule.weights)
-    barycentric = np.vstack([1 - rule.points.sum(axis=0), rule.points])
-    points = np.stack([np.delete(simplex_corners(dim), face, axis=1) @ barycentric for face in range(dim + 1)], 1)
-    normals = -np.einsum("bac,bc->ac", maps.inverse, barycentric_gradients(dim).take(faces, axis=1))
+def collect(maps: Maps, members: Sequence[tuple[Ints, Quadrature]]) -> Quadrature:
+    """Join rules in the coordinates of the cells `maps`. Each comes with the cell that each of its own belongs to."""
+    owners = np.concatenate([cells.repeat(np.diff(rule.offsets)) for cells, rule in members])
+    order = np.argsort(owners, kind="stable")
+    offsets = np.searchsorted(owners[order], np.arange(len(maps.determinant) + 1))
+    reference, weights, normals = (
+        np.concatenate([getattr(rule, name) for _, rule in members], axis=-1)
+        for name in ("reference", "weights", "normals")
+    )
+    return Quadrature(
+        maps, offsets, reference.take(order, 1), weights[order], normals.take(order, 1) if normals.size else normals
+    )
+
+
+def on_faces(maps: Maps, faces: Ints, cell: ReferenceCell, degree: int) -> Quadrature:
+    """A rule on one face of each cell, with the outward normal."""
+    points, weights = cell.face_rule(degree)
+    dim, size = cell.dim, len(weights)
+    normals = np.einsum("bac,bc->ac", maps.inverse, cell.normals.take(faces, axis=1))
     length = np.sqrt((normals * normals).sum(axis=0))
     return Quadrature(
         maps,
         np.arange(len(faces) + 1) * size,
         points.take(faces, axis=1).reshape(dim, -1),
-        np.outer(maps.determinant * length, rule.weights).ravel(),  # |F| = d |T| |∇λ|
+        np.outer(maps.determinant * length, weights).ravel(),  # Nanson's formula
         (normals / length).repeat(size, axis=1),
     )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.errors import CaseError, Status
-from cutprecond.fem.element import lagrange
+from cutprecond.fem.element import lattice
 from cutprecond.mesh.base import Mesh
 from cutprecond.problem.field import Field, format_point
 
@@ -47,9 +47,8 @@ def check_resolved(mesh: Mesh, level_set: Field, phi: Floats, cut_cells: Ints) -
 def _descend(level_set: Field, corners: Floats, signs: Floats) -> tuple[Floats, Floats]:
     """Minimise sign·φ in simplices (dim, dim + 1, n), by shrinking each towards its best sample."""
     dim, _, count = corners.shape
-    lattice = lagrange(dim, 1).values(np.ascontiguousarray(lagrange(dim, 4).exponents.T / 4))
     for _ in range(_ZOOMS):
-        samples = np.einsum("aic,iq->aqc", corners, lattice)
+        samples = np.einsum("aic,iq->aqc", corners, lattice(dim, 4))
         values = signs * level_set(samples)
         best = samples[:, values.argmin(axis=0), np.arange(count)]
         corners = best[:, None] + 0.7 * (corners - best[:, None])

@@ -1,4 +1,4 @@
-"""Quadrature rules on the unit simplex."""
+"""Quadrature rules on the unit simplex and the unit cube."""
 
 import math
 from functools import cache
@@ -11,7 +11,7 @@ from cutprecond.core.arrays import Floats
 
 class Rule(NamedTuple):
     points: Floats  # (dim, n)
-    weights: Floats  # (n,), positive, with sum 1/dim!
+    weights: Floats  # (n,), positive
 
 
 @cache
@@ -28,14 +28,38 @@ def simplex_rule(dim: int, degree: int) -> Rule:
     return Rule(np.ascontiguousarray((rule.nodes + 1) / 2), rule.weights / 2**dim)
 
 
-def simplex_corners(dim: int) -> Floats:
-    """The vertices of the unit simplex, (dim, dim + 1)."""
-    return np.eye(dim, dim + 1, 1)
+@cache
+def box_rule(dim: int, degree: int) -> Rule:
+    """The Gauss rule on the unit cube that is exact to `degree` along each axis."""
+    line = simplex_rule(1, degree)
+    index = np.indices((len(line.weights),) * dim).reshape(dim, -1)
+    return Rule(line.points[0, index], line.weights[index].prod(axis=0))
 
 
-def barycentric_gradients(dim: int) -> Floats:
-    """The gradients of the unit simplex's barycentric coordinates, (dim, dim + 1)."""
-    return np.hstack([-np.ones((dim, 1)), np.eye(dim)])
+class ReferenceCell(NamedTuple):
+    """The unit simplex, or the unit cube."""
+
+    dim: int
+    box: bool
+
+    def rule(self, degree: int) -> Rule:
+        return (box_rule if self.box else simplex_rule)(self.dim, degree)
+
+    @property
+    def normals(self) -> Floats:
+        """Outward normals (dim, faces), as long as the face is larger than the unit cell of its dimension."""
+        unit = np.eye(self.dim)
+        return unit.repeat(2, axis=1) * ([-1, 1] * self.dim) if self.box else np.hstack([np.ones((self.dim, 1)), -unit])
+
+    def face_rule(self, degree: int) -> tuple[Floats, Floats]:
+        """The points on each face (dim, faces, n), and their weights on the unit cell of one dimension less."""
+        points, weights = ReferenceCell(self.dim - 1, self.box).rule(degree)
+        if self.box:
+            faces = [np.insert(points, axis, end, axis=0) for axis in range(self.dim) for end in (0, 1)]
+        else:
+            barycentric = np.vstack([1 - points.sum(axis=0), points])
+            faces = [np.insert(barycentric, face, 0, axis=0)[1:] for face in range(self.dim + 1)]
+        return np.stack(faces, axis=1), weights
 
 
 def data_degree(needed: int, cells: int) -> int:
@@ -43,4 +67,4 @@ def data_degree(needed: int, cells: int) -> int:
 
     On a coarse mesh the data vary within a cell, and a richer rule costs next to nothing.
     """
-    return needed + 4 if cells <= 10_000 else needed
+    return max(needed, min(needed + 4, 8)) if cells <= 10_000 else needed

@@ -1,16 +1,16 @@
-"""The matrix rows of a box grid away from the interface, which are all one stencil."""
+"""The matrix rows of a box grid away from the interface, which are copies of a few stencils."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
 from cutprecond.core.threads import over_ranges
 from cutprecond.fem.element import Element
-from cutprecond.fem.rules import simplex_rule
 from cutprecond.fem.whole_cells import WholeCells
-from cutprecond.mesh.grid import Grid
+from cutprecond.mesh.nodes import GridNodes
 
 
 @dataclass(frozen=True)
@@ -37,17 +37,29 @@ class StencilRows:
         over_ranges(_fill, len(self.nodes), *arguments, grain=20_000)
 
 
-def stiffness_rows(grid: Grid, element: Element, nodes: Ints, dofs: Ints, coefficient: float | None) -> StencilRows:
-    """The rows of (α∇u, ∇v) for a constant coefficient; for None, only their pattern."""
-    whole = WholeCells(element, simplex_rule(grid.dim, 0))
-    corners = grid.corner_offsets
-    local = whole.stiffness(grid.maps(np.arange(len(corners))), np.ones((1, len(corners))))
-    offsets, slots = np.unique(corners[:, None, :] - corners[:, :, None], return_inverse=True)
-    entries = np.bincount(slots.ravel(), local.ravel())
-    if coefficient is None:
-        return StencilRows(nodes, dofs, offsets, np.zeros(len(offsets)), complete=False)
-    kept = entries != 0  # Kuhn simplices couple only along the axes
-    return StencilRows(nodes, dofs, offsets[kept], coefficient * entries[kept], complete=True)
+def stiffness_rows(
+    nodes: GridNodes, element: Element, chosen: Mask, dofs: Ints, coefficient: float | None
+) -> Iterator[StencilRows]:
+    """The chosen nodes' rows of (α∇u, ∇v) for a constant coefficient; for None, only their pattern.
+
+    There is one stencil for each position that a node can have within a box.
+    """
+    whole = WholeCells(element, element.cell.rule(element.gradient_degree))
+    shapes, degree = len(nodes.offsets), element.degree
+    local = whole.stiffness(nodes.grid.maps(np.arange(shapes)), np.ones((len(whole.rule.weights), shapes)))
+    steps = nodes.offsets[:, None, :] - nodes.offsets[:, :, None]
+    lattice = chosen.reshape(nodes.lattice.counts[::-1] + 1)
+    for position in np.ndindex((degree,) * element.cell.dim):
+        rows = (nodes.positions % degree == position).all(axis=2)
+        offsets, slots = np.unique(steps[rows], return_inverse=True)
+        entries = np.bincount(slots.ravel(), local[rows].ravel())
+        members, view = np.zeros_like(lattice), tuple(slice(start, None, degree) for start in position[::-1])
+        members[view] = lattice[view]
+        if coefficient is None:
+            yield StencilRows(np.flatnonzero(members), dofs, offsets, np.zeros(len(offsets)), complete=False)
+        else:
+            kept = np.abs(entries) > 1e-13 * entries.max()  # many couplings vanish, such as the diagonal ones
+            yield StencilRows(np.flatnonzero(members), dofs, offsets[kept], coefficient * entries[kept], complete=True)
 
 
 @kernel

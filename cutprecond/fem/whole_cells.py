@@ -22,7 +22,7 @@ class WholeCells:
         self.rule = rule
         self._values = element.values(rule.points)
         self._gradients = element.gradients(rule.points)
-        self._flat = element.degree == 1  # one gradient serves all points
+        self._flat = element.gradient_degree == 0  # one gradient serves all points
 
     def points(self, maps: Maps) -> Floats:
         """(dim, points, cells)."""

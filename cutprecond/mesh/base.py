@@ -1,7 +1,7 @@
 """What cutting and assembly ask of a mesh.
 
 Arrays over many cells or points have that index last, so that kernels vectorise across it.
-Face i of a simplex lies opposite its vertex i.
+Face i of a simplex lies opposite its vertex i. Faces 2a and 2a + 1 of a box are its ends along axis a.
 """
 
 from abc import ABC, abstractmethod
@@ -16,7 +16,7 @@ from cutprecond.core.jit import kernel
 
 
 class Maps(NamedTuple):
-    """The affine maps x = origin + J ξ from the unit simplex onto a batch of cells."""
+    """The affine maps x = origin + J ξ from the unit simplex or cube onto a batch of cells."""
 
     origin: Floats  # (dim, cells)
     jacobian: Floats  # (dim, dim, cells)
@@ -25,7 +25,7 @@ class Maps(NamedTuple):
 
     @property
     def h(self) -> Floats:
-        """(d! |T|)^(1/d), which is the cell side on a box grid."""
+        """|det J|^(1/d), which is the cell side on a box grid."""
         return self.determinant ** (1 / len(self.origin))
 
 
@@ -41,8 +41,9 @@ class Coarsening(ABC):
 
 
 class Mesh(ABC):
-    """A conforming mesh of triangles or tetrahedra."""
+    """A conforming mesh of triangles or tetrahedra, or else of boxes."""
 
+    boxes = False
     dim: int
     vertex_count: int
     cell_count: int
@@ -54,7 +55,7 @@ class Mesh(ABC):
 
     @abstractmethod
     def vertices(self, cells: Ints) -> Ints:
-        """The corners of cells, (dim + 1, len(cells))."""
+        """The corners of cells, (corners, len(cells))."""
 
     @abstractmethod
     def maps(self, cells: Ints) -> Maps: ...
@@ -65,7 +66,7 @@ class Mesh(ABC):
 
     @abstractmethod
     def neighbours(self, cells: Ints) -> Ints:
-        """The cell behind each face, or −1 on the boundary, (dim + 1, len(cells))."""
+        """The cell behind each face, or −1 on the boundary, (faces, len(cells))."""
 
     @abstractmethod
     def combine_flags(self, flags: Ints) -> Ints:

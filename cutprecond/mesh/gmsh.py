@@ -8,7 +8,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.errors import InputError
-from cutprecond.mesh.bisection import longest_edge_first
+from cutprecond.mesh.refinement import order_for_refinement
 from cutprecond.mesh.simplices import SimplexMesh
 
 _FLAT = 1e-12
@@ -16,7 +16,7 @@ _FLAT = 1e-12
 
 
 def read_gmsh(path: Path) -> SimplexMesh:
-    """The triangles of a Gmsh file, ready for bisection. Lines, points and unused nodes are dropped."""
+    """The triangles or tetrahedra of a Gmsh file. Cells of lower dimension and unused nodes are dropped."""
     points, cells = _read_cells(path)
     _, once = np.unique(np.sort(cells, axis=0), axis=1, return_index=True)  # physical groups repeat cells
     cells = cells[:, np.sort(once)]
@@ -26,11 +26,13 @@ def read_gmsh(path: Path) -> SimplexMesh:
     points, cells = points[:, used], renumbered.reshape(cells.shape)
     if not np.isfinite(points).all():
         raise InputError(f"a node of {path.name} has a coordinate that is not a finite number")
-    if np.ptp(points[2]) > _FLAT * np.ptp(points, axis=1).max():
-        raise InputError(f"the triangles of {path.name} form a surface in 3D; they must lie in a plane z = constant")
-    mesh = SimplexMesh(points[:2], longest_edge_first(points[:2], cells))
-    _check_cells(mesh, path.name)
-    return mesh
+    dim = len(cells) - 1
+    if dim == 2 and np.ptp(points[2]) > _FLAT * np.ptp(points, axis=1).max():
+        raise InputError(
+            f"the triangles of {path.name} form a surface in 3D; mesh the volume, or use a plane z = constant"
+        )
+    _check_cells(SimplexMesh(points[:dim], cells), path.name)
+    return SimplexMesh(points[:dim], order_for_refinement(points[:dim], cells))
 
 
 def _read_cells(path: Path) -> tuple[Floats, Ints]:
@@ -52,9 +54,13 @@ def _read_cells(path: Path) -> tuple[Floats, Ints]:
     dim = max((block.dim for block in mesh.cells), default=0)
     blocks = [block for block in mesh.cells if block.dim == dim]
     if dim < 2:
-        raise InputError(f"{path.name} holds no triangles; mesh the surface, and put it in a physical group")
-    if others := {block.type for block in blocks} - {"triangle"}:
-        raise InputError(f"{path.name} holds {', '.join(sorted(others))} cells; only linear triangles are supported")
+        raise InputError(
+            f"{path.name} holds no triangles or tetrahedra; mesh the domain, and put it in a physical group"
+        )
+    if others := {block.type for block in blocks} - {"triangle", "tetra"}:
+        raise InputError(
+            f"{path.name} holds {', '.join(sorted(others))} cells; only linear triangles and tetrahedra work"
+        )
     return mesh.points.T, np.vstack([block.data for block in blocks]).T
 
 

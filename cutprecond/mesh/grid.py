@@ -1,4 +1,4 @@
-"""A box grid of Kuhn simplices, which stores neither coordinates nor connectivity.
+"""A grid of boxes or of their Kuhn simplices, which stores neither coordinates nor connectivity.
 
 Vertices and boxes are numbered with x running fastest. Each box holds d! simplices, one for each
 order in which a path from its lower to its upper corner can take the axes. That order is the
@@ -20,32 +20,47 @@ from cutprecond.mesh.grid_coarsening import grid_coarsenings, strides_of
 
 
 class Grid(Mesh):
-    """The box from `lower` to `upper`, with `counts[a]` cells along axis a."""
+    """The box from `lower` to `upper`, with `counts[a]` cells along axis a. With `boxes`, they are not split."""
 
-    def __init__(self, lower: Sequence[float], upper: Sequence[float], counts: Sequence[int]) -> None:
+    def __init__(
+        self, lower: Sequence[float], upper: Sequence[float], counts: Sequence[int], *, boxes: bool = False
+    ) -> None:
+        self.lower, self.upper, self.boxes = lower, upper, boxes
         self.dim = len(counts)
         self.counts = np.array(counts, np.int64)
         self.axes = [np.linspace(a, b, count + 1) for a, b, count in zip(lower, upper, counts, strict=True)]
         self.spacing = np.subtract(upper, lower) / self.counts
         self.strides = strides_of(self.counts + 1)
-        self.paths = np.array(list(permutations(range(self.dim))))  # (shapes, dim): the axis of each step
-        self.vertex_count = math.prod(count + 1 for count in counts)
-        self.cell_count = math.prod(counts) * len(self.paths)
         side = float(self.spacing[0])
         self.h = side * float(np.prod(self.spacing / side)) ** (1 / self.dim)
 
-        steps = np.eye(self.dim, dtype=np.int64)[self.paths]
-        corners = np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))  # (shapes, dim + 1, dim)
-        self.corner_offsets = corners @ self.strides  # (shapes, dim + 1), from a box's first vertex
-        self._jacobian = np.ascontiguousarray((corners[:, 1:] * self.spacing).T)
+        unit = np.eye(self.dim, dtype=np.int64)
+        self._paths = np.array(list(permutations(range(self.dim))))  # (shapes, dim): the axis of each step
+        self.edges = unit[None] if boxes else unit[self._paths].cumsum(axis=1)  # (shapes, dim, dim): Jᵀ in cells
+        corners = (
+            np.indices((2,) * self.dim).T.reshape(1, -1, self.dim)
+            if boxes
+            else np.pad(self.edges, ((0, 0), (1, 0), (0, 0)))
+        )
+        self._corner_offsets = corners @ self.strides  # (shapes, corners), from a box's first vertex
+        self._jacobian = np.ascontiguousarray((self.edges * self.spacing).T)
         self._inverse, self._determinant = invert(self._jacobian)
+        self.vertex_count = math.prod(count + 1 for count in counts)
+        self.cell_count = math.prod(counts) * len(self.edges)
+
+    def as_boxes(self) -> "Grid":
+        return Grid(self.lower, self.upper, self.counts.tolist(), boxes=True)
 
     def points(self, vertices: Ints) -> Floats:
         index = np.unravel_index(vertices, tuple(self.counts + 1), order="F")
         return np.array([axis[i] for axis, i in zip(self.axes, index, strict=True)])
 
     def vertices(self, cells: Ints) -> Ints:
-        return _corners(cells, self.counts, self.strides, self.corner_offsets)
+        return self.lattice_points(cells, self.strides, self._corner_offsets)
+
+    def lattice_points(self, cells: Ints, strides: Ints, offsets: Ints) -> Ints:
+        """For each cell, its box's position · `strides` + `offsets[shape]`."""
+        return _corners(cells, self.counts, strides, offsets)
 
     def maps(self, cells: Ints) -> Maps:
         lower = np.array([axis[0] for axis in self.axes])
@@ -53,12 +68,17 @@ class Grid(Mesh):
         return Maps(*_maps(cells, self.counts, lower, self.spacing, *tables))
 
     def volume(self, selected: Mask) -> float:
-        return float(np.count_nonzero(selected) * self.spacing.prod() / len(self.paths))
+        return float(np.count_nonzero(selected) * self.spacing.prod() / len(self.edges))
 
     def neighbours(self, cells: Ints) -> Ints:
-        shapes = {tuple(path): shape for shape, path in enumerate(self.paths)}
-        box, shape = np.divmod(cells, len(shapes))
+        box, shape = np.divmod(cells, len(self.edges))
         index = np.array(np.unravel_index(box, tuple(self.counts), order="F"))
+        if self.boxes:
+            ends = [(a, move, end) for a in range(self.dim) for move, end in ((-1, 0), (1, self.counts[a] - 1))]
+            return np.array(
+                [np.where(index[a] == end, -1, box + move * strides_of(self.counts)[a]) for a, move, end in ends]
+            )
+        shapes = {tuple(path): shape for shape, path in enumerate(self._paths)}
         result = np.empty((self.dim + 1, len(cells)), np.int64)
         for face in range(self.dim + 1):
             # Behind an inner face two steps of the path swap. Behind the first or last face lies
@@ -67,16 +87,20 @@ class Grid(Mesh):
             order = np.roll(np.arange(self.dim), -move)
             if not move:
                 order[[face - 1, face]] = face, face - 1
-            behind = np.array([shapes[tuple(path[order])] for path in self.paths])
-            axis = self.paths[shape, 0 if face == 0 else -1]
+            behind = np.array([shapes[tuple(path[order])] for path in self._paths])
+            axis = self._paths[shape, 0 if face == 0 else -1]
             moved = index[axis, np.arange(len(cells))] + move
             cell = (box + move * strides_of(self.counts)[axis]) * len(shapes) + behind[shape]
             result[face] = np.where((moved >= 0) & (moved < self.counts[axis]), cell, -1)
         return result
 
     def combine_flags(self, flags: Ints) -> Ints:
+        return self.combine_on_lattice(flags, self.strides, self._corner_offsets)
+
+    def combine_on_lattice(self, flags: Ints, strides: Ints, offsets: Ints) -> Ints:
+        """For every cell, the bitwise or of the flags at its `lattice_points`."""
         combined = np.empty(self.cell_count, np.uint8)
-        arguments = flags, self.counts, self.strides, self.corner_offsets, combined
+        arguments = flags, self.counts, strides, offsets, combined
         over_ranges(_combine_flags, int(self.counts[1:].prod()), *arguments, grain=500)
         return combined
 
@@ -92,7 +116,7 @@ class Grid(Mesh):
         return np.flatnonzero(lowest & below_one)
 
     def coarsenings(self) -> Iterator[Coarsening]:
-        return grid_coarsenings(self.counts, self.spacing)
+        return grid_coarsenings(self.counts, self.spacing, self.boxes)
 
     @cached_property
     def on_boundary(self) -> Mask:
@@ -160,7 +184,7 @@ def _maps(
 @kernel
 def _combine_flags(start: int, stop: int, flags: Ints, counts: Ints, strides: Ints, offsets: Ints, out: Ints) -> None:
     """Works on lines of boxes along x."""
-    length, shapes = counts[0], len(offsets)
+    length, step, shapes = counts[0], strides[0], len(offsets)
     along = np.empty(length, np.uint8)
     for line in range(start, stop):
         first = line % counts[1] * strides[1] + line // counts[1] * strides[-1]
@@ -169,6 +193,6 @@ def _combine_flags(start: int, stop: int, flags: Ints, counts: Ints, strides: In
             for offset in offsets[shape]:
                 corner = flags[first + offset :]
                 for i in range(length):
-                    along[i] |= corner[i]
+                    along[i] |= corner[np.uint64(i * step)]
             for i in range(length):
                 out[np.uint64((line * length + i) * shapes + shape)] = along[i]

@@ -22,7 +22,7 @@ def strides_of(sizes: Ints) -> Ints:
     return np.concatenate([[1], np.cumprod(sizes[:-1])])
 
 
-def grid_coarsenings(counts: Ints, spacing: Floats) -> Iterator[Coarsening]:
+def grid_coarsenings(counts: Ints, spacing: Floats, boxes: bool) -> Iterator[Coarsening]:
     """The steps down from a grid, until no axis has more than two cells."""
     lines = [np.arange(count + 1) for count in counts]  # the kept grid lines, numbered on the finest grid
     while any(len(line) > 3 for line in lines):
@@ -31,14 +31,15 @@ def grid_coarsenings(counts: Ints, spacing: Floats) -> Iterator[Coarsening]:
             np.append(line[:-1:2], line[-1]) if width <= _MAX_STRETCH * min(widths) else line
             for line, width in zip(lines, widths, strict=True)
         ]
-        yield GridCoarsening(lines, coarse)
+        yield GridCoarsening(lines, coarse, boxes)
         lines = coarse
 
 
 class GridCoarsening(Coarsening):
-    """Linear interpolation on the Kuhn simplices of the grid that keeps the `coarse` of the `fine` lines."""
+    """Interpolation on the Kuhn simplices or the boxes of the grid that keeps the `coarse` of the `fine` lines."""
 
-    def __init__(self, fine: Sequence[Ints], coarse: Sequence[Ints]) -> None:
+    def __init__(self, fine: Sequence[Ints], coarse: Sequence[Ints], boxes: bool) -> None:
+        self._boxes = boxes
         self._sizes = np.array([len(line) for line in fine])
         self._strides = strides_of(np.array([len(line) for line in coarse]))
         self._position = np.zeros((len(fine), self._sizes.max()))  # of each fine line, in coarse cells
@@ -48,10 +49,11 @@ class GridCoarsening(Coarsening):
             self.coincident = np.add.outer(np.searchsorted(fine[a], coarse[a]) * stride, self.coincident).ravel()
 
     def parents(self, vertices: Ints) -> tuple[Ints, Floats]:
-        width = min(len(np.unique(self._position % 1)), len(self._sizes) + 1)
+        dim = len(self._sizes)
+        width = 2**dim if self._boxes else min(len(np.unique(self._position % 1)), dim + 1)
         parents, weights = np.zeros((len(vertices), width), np.int32), np.zeros((len(vertices), width))
         arguments = vertices, self._sizes, self._position, self._strides, parents, weights
-        over_ranges(_kuhn_weights, len(vertices), *arguments, grain=20_000)
+        over_ranges(_multilinear_weights if self._boxes else _kuhn_weights, len(vertices), *arguments, grain=20_000)
         return parents, weights
 
 
@@ -79,3 +81,24 @@ def _kuhn_weights(
                     corner += strides[a]
                     fraction[a] = 0.0
             previous, column = largest, column + 1
+
+
+@kernel
+def _multilinear_weights(
+    start: int, stop: int, vertices: Ints, sizes: Ints, position: Floats, strides: Ints, parents: Ints, weights: Floats
+) -> None:
+    """Each axis along which a vertex lies between coarse lines doubles its parents."""
+    for row in range(start, stop):
+        rest, count, weights[row, 0] = vertices[row], 1, 1.0
+        for a in range(len(sizes)):
+            along = position[a, rest % sizes[a]]
+            rest, fraction = rest // sizes[a], along - int(along)
+            for k in range(count):
+                parents[row, k] += int(along) * strides[a]
+                if fraction > 0:
+                    parents[row, count + k], weights[row, count + k] = (
+                        parents[row, k] + strides[a],
+                        weights[row, k] * fraction,
+                    )
+                    weights[row, k] *= 1 - fraction
+            count *= 2 if fraction > 0 else 1

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar
 from cutprecond.core.arrays import Floats
 from cutprecond.core.options import Labelled, Registry
 from cutprecond.mesh.base import Mesh
-from cutprecond.problem.equations import Diffusion
+from cutprecond.problem.equations import Diffusion, Problem
 from cutprecond.problem.field import Field
 from cutprecond.solvers.system import System
 
@@ -32,6 +32,14 @@ class Method(Labelled):
 
     @abstractmethod
     def discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation: ...
+
+    @abstractmethod
+    def check(self, *, on_grid: bool) -> None:
+        """Refuse options that do not suit the meshes: uniform box grids, or else simplex meshes."""
+
+    @abstractmethod
+    def subspaces(self, problem: Problem) -> tuple[str, ...]:
+        """The names of the subspaces that its systems have."""
 
     @abstractmethod
     def memory(self, cells: float, dim: int) -> float:

@@ -1,16 +1,17 @@
 """The differential equations of a spec, with unstated data derived from the exact solution."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
 import pydantic
-from pydantic import BeforeValidator, ValidationInfo, model_validator
+from pydantic import BeforeValidator, ValidationInfo, WrapValidator, model_validator
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
-from cutprecond.core.options import Component, Options, Registry
+from cutprecond.core.options import Component, Options, Registry, plain_name
 from cutprecond.problem.expression import ONE, ZERO, Expression
 from cutprecond.problem.field import Field
 from cutprecond.problem.formula import Formula
@@ -33,7 +34,7 @@ class Diffusion:
     """A diffusion problem on both sides of Γ, or on the inside alone. Then [u] means u."""
 
     sides: tuple[Side, ...]
-    jump: Field
+    jump: Field | None  # None: only the flux is given on Γ
     flux_jump: Field | None  # None: that of the exact solution
 
     def flux_jump_at(self, points: Floats, normals: Floats, h: Floats) -> Floats:
@@ -140,19 +141,36 @@ class Interface(Problem):
         )
 
 
+_DERIVED = Formula("exact", ZERO)
+
+
+def _formula_or_exact(given: Any, read: Callable[[Any], Any]) -> Any:
+    return _DERIVED if plain_name(given) == "exact" else read(given)
+
+
 @PROBLEMS.register("fictitious")
 class Fictitious(Problem):
-    """−div(α∇u) = f inside Γ only, with u given on Γ and where the domain meets the box."""
+    """−div(α∇u) = f inside Γ only, with u or its flux given on Γ, and u where the domain meets the box."""
 
     value: Formula | None = pydantic.Field(None, description="u on Γ. Left out: `exact`, or 0.")
+    flux: Annotated[Formula | None, WrapValidator(_formula_or_exact)] = pydantic.Field(
+        None, description="α∂ₙu on Γ, in place of `value`. The word `exact` derives it."
+    )
 
     @model_validator(mode="after")
     def _check_one_sided(self) -> Self:
         for name, datum in self:
             if isinstance(datum, PerSide) and datum.outside and datum.outside is not datum.inside:
                 raise InputError("a fictitious problem has no outside; give one formula", (name, "outside"))
+        if self.flux and self.value:
+            raise InputError("give either `value` or `flux` on Γ", ("flux",))
+        if self.flux is _DERIVED and not self.exact:
+            raise InputError("there is no `exact` to derive the flux from", ("flux",))
         return self
 
     def data(self, dim: int) -> Diffusion:
+        if self.flux:
+            flux = None if self.flux is _DERIVED else self._on_interface("flux", ZERO)
+            return Diffusion((self._side("inside", dim),), None, flux)
         value = self._on_interface("value", self._stated("exact", "inside") or ZERO)
         return Diffusion((self._side("inside", dim),), value, None)

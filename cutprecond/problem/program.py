@@ -145,6 +145,28 @@ def execute(instructions: Ints, r: Floats, size: int) -> None:
                 r[t, i] = _function(code, r[a, i], r[b, i])
 
 
+@ordered_kernel
+def execute_once(instructions: Ints, r: Floats) -> None:
+    """Run a program on one point, with one number in each register."""
+    for k in range(len(instructions)):
+        code, a, b, c = instructions[k, 0], r[instructions[k, 2]], r[instructions[k, 3]], r[instructions[k, 4]]
+        if code == _MULTIPLY:
+            result = a * b
+        elif code == _PRODUCT_PLUS:
+            result = a * b + c
+        elif code == _ADD:
+            result = a + b
+        elif code == _PRODUCT_TIMES:
+            result = a * b * c
+        elif code == _SUBTRACT:
+            result = a - b
+        elif code == _DIVIDE:
+            result = a / b
+        else:
+            result = math.sqrt(a) if code == _SQRT else _exp(a) if code == _EXP else _function(code, a, b)
+        r[instructions[k, 1]] = result
+
+
 @kernel
 def _run(instructions: Ints, constants: Floats, outputs: Ints, count: int, points: Floats, values: Floats) -> bool:
     r = make_registers(constants, count)

@@ -3,17 +3,16 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import Status
-from cutprecond.solvers.products import multiply, residual
+from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.stopping import Monitor, Outcome, StoppingRule, Verdict
 from cutprecond.solvers.system import Apply
 from cutprecond.solvers.vectors import dot, update
 
 
-def conjugate_gradients(matrix: sparse.csr_array, rhs: Floats, precondition: Apply, rule: StoppingRule) -> Outcome:
+def conjugate_gradients(matrix: Operator, rhs: Floats, precondition: Apply, rule: StoppingRule) -> Outcome:
     """Solve A x = b from x = 0. A and the preconditioner must be symmetric, and should be definite."""
     x = np.zeros(len(rhs))
     if not rhs.any():
@@ -26,7 +25,8 @@ def conjugate_gradients(matrix: sparse.csr_array, rhs: Floats, precondition: App
     monitor = Monitor(matrix, rhs, z, rule)
     p, q = z, np.empty(len(rhs))
     for step in range(1, rule.max_iterations + 1):
-        curvature = dot(p, multiply(matrix, p, q))
+        q = matrix.multiply(p, q)
+        curvature = dot(p, q)
         if fault := _fault(curvature, "the matrix"):
             return monitor.outcome(x, fault[0], step - 1, fault[1])
         update(x, 1.0, rho / curvature, p)
@@ -37,7 +37,8 @@ def conjugate_gradients(matrix: sparse.csr_array, rhs: Floats, precondition: App
         if verdict in (Verdict.CONVERGED, Verdict.STAGNATED):
             return monitor.outcome(x, Status[verdict.name], step)
         if verdict == Verdict.RESTART:
-            z = precondition(residual(matrix, x, rhs, r))
+            r = rhs - matrix.multiply(x)
+            z = precondition(r)
         rho, previous = dot(r, z), rho
         if not r[0] and not r.any():
             return monitor.outcome(x, Status.STAGNATED, step)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +30,8 @@ class Smoothing:
     growing: bool = False  # double the sweeps on each much smaller level: the variable V-cycle
     near_interface: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """These unknowns get an extra symmetric sweep, as the Nitsche penalty couples them strongly."""
+    interface_solver: Callable[[sparse.csr_array], Apply] | None = None
+    """Makes an exact solve in place of that sweep, on the levels of the finest size."""
 
 
 class Level:
@@ -42,7 +45,9 @@ class Level:
         self._smoothing = smoothing
         self._smoother = GaussSeidel(matrix)
         self._near_rows = matrix[smoothing.near_interface]
-        self._near_smoother = GaussSeidel(self._near_rows[:, smoothing.near_interface])  # compact, for the cache
+        compact = self._near_rows[:, smoothing.near_interface]
+        solver = smoothing.interface_solver
+        self._solve_near = solver(compact) if solver else partial(GaussSeidel(compact).solve, sweeps=1)
 
     def smooth_before(self, x: Floats, rhs: Floats) -> None:
         for _ in range(self._smoothing.sweeps):
@@ -56,7 +61,7 @@ class Level:
 
     def _relax_interface(self, x: Floats, rhs: Floats) -> None:
         if len(near := self._smoothing.near_interface):
-            x[near] += self._near_smoother.solve(residual(self._near_rows, x, rhs[near]), sweeps=1)
+            x[near] += self._solve_near(residual(self._near_rows, x, rhs[near]))
 
 
 class VCycle:
@@ -77,6 +82,8 @@ class VCycle:
             self.levels.append(Level(matrix, prolongation, smoothing))
             matrix = galerkin(matrix, prolongation, self.levels[-1].restriction)
             smoothing = replace(smoothing, near_interface=np.unique(prolongation[smoothing.near_interface].indices))
+            if prolongation.shape[1] < prolongation.shape[0]:
+                smoothing = replace(smoothing, interface_solver=None)
             if smoothing.growing and 2 * matrix.nnz < doubled_at:
                 smoothing, doubled_at = replace(smoothing, sweeps=min(2 * smoothing.sweeps, most)), matrix.nnz
         if self.levels:

@@ -13,14 +13,18 @@ from cutprecond.core.errors import CaseError, Status
 from cutprecond.core.jit import ordered_kernel
 from cutprecond.core.sparse import parts
 from cutprecond.core.threads import over_ranges
+from cutprecond.solvers.products import ENTRIES_PER_THREAD
 
 _ENTRIES_PER_CHUNK = 60_000
 _MAX_CHUNKS = 64
 
 
 def inverse_diagonal(matrix: sparse.csr_array) -> Floats:
+    return reciprocal(matrix.diagonal())
+
+
+def reciprocal(diagonal: Floats) -> Floats:
     """1 / diag(A), which must be positive."""
-    diagonal: Floats = matrix.diagonal()
     if not (diagonal > 0).all():
         raise CaseError(Status.INDEFINITE, "the matrix is not positive definite: a diagonal entry is not positive")
     return 1 / diagonal
@@ -33,6 +37,7 @@ class GaussSeidel:
         self._matrix = parts(matrix)
         self._scaling = inverse_diagonal(matrix)
         count = min(matrix.nnz // _ENTRIES_PER_CHUNK // 4 * 4, _MAX_CHUNKS)
+        self._grain = 1 + ENTRIES_PER_THREAD * count // max(matrix.nnz, 1)
         if natural or not count:
             self._colours = [np.array([[0, matrix.shape[0]]])]
             return
@@ -67,7 +72,7 @@ class GaussSeidel:
 
     def _sweep(self, x: Floats, rhs: Floats, step: int) -> None:
         for chunks in self._colours[::step]:
-            over_ranges(_relax, len(chunks), chunks, step, *self._matrix, self._scaling, x, rhs, grain=1)
+            over_ranges(_relax, len(chunks), chunks, step, *self._matrix, self._scaling, x, rhs, grain=self._grain)
 
 
 @ordered_kernel

@@ -7,22 +7,28 @@ from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.solvers.algebraic import Coarsening, algebraic_prolongations
 from cutprecond.solvers.cg import conjugate_gradients
-from cutprecond.solvers.cycle import Smoothing, VCycle
+from cutprecond.solvers.cycle import COARSEST, Smoothing, VCycle
+from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.stopping import StoppingRule
 from cutprecond.solvers.system import Apply, System
 
 _CHEAP = {2: 300_000, 3: 10_000}
 """By dimension, the unknowns up to which factorising takes about a second or less."""
 
+_NEGATIVE_PIVOT = "the matrix is not positive definite: a pivot is not positive"
 _TO_ROUNDING = StoppingRule(tolerance=1e-13, max_iterations=2000)
 
 
 def factorise(matrix: sparse.csr_array) -> Apply:
     """The inverse of a positive definite matrix. Without pivoting, U's diagonal shows whether it is one."""
+    if matrix.shape[0] <= COARSEST:  # spares most runs the import of SuperLU
+        try:
+            lower = np.linalg.cholesky(matrix.toarray())
+        except np.linalg.LinAlgError:
+            raise CaseError(Status.INDEFINITE, _NEGATIVE_PIVOT) from None
+        return lambda rhs: np.linalg.solve(lower.T, np.linalg.solve(lower, rhs))
     from scipy.sparse.linalg import splu
 
-    if not matrix.shape[0]:
-        return np.copy
     options = {"SymmetricMode": True}
     try:
         # With relaxed supernodes, SuperLU takes minutes on a mesh that is numbered level by level.
@@ -30,7 +36,7 @@ def factorise(matrix: sparse.csr_array) -> Apply:
     except RuntimeError:
         raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
     if (factors.U.diagonal() <= 0).any() or (factors.perm_r != factors.perm_c).any():
-        raise CaseError(Status.INDEFINITE, "the matrix is not positive definite: a pivot is not positive")
+        raise CaseError(Status.INDEFINITE, _NEGATIVE_PIVOT)
     solve: Apply = factors.solve
     return solve
 
@@ -42,7 +48,7 @@ def exact_inverse(system: System) -> Apply:
     cycle = best_cycle(system)
 
     def solve(rhs: Floats) -> Floats:
-        outcome = conjugate_gradients(system.matrix, rhs, cycle, _TO_ROUNDING)
+        outcome = conjugate_gradients(Assembled(system.matrix), rhs, cycle, _TO_ROUNDING)
         if outcome.status != Status.CONVERGED:
             raise CaseError(outcome.status, f"in the inner iteration of an exact solve, {outcome.message}")
         return outcome.solution
@@ -54,7 +60,12 @@ def best_cycle(system: System) -> Apply:
     """The default V-cycle: geometric if the system has a hierarchy, else algebraic."""
     if system.prolongations is None:
         return algebraic_cycle(system)
-    return geometric_cycle(system, Smoothing(growing=True, near_interface=system.near_interface))
+    return geometric_cycle(system, best_smoothing(system))
+
+
+def best_smoothing(system: System, sweeps: int = 1) -> Smoothing:
+    solver = factorise if system.stiff_interface else None
+    return Smoothing(sweeps, growing=True, near_interface=system.near_interface, interface_solver=solver)
 
 
 def geometric_cycle(system: System, smoothing: Smoothing, cycles: int = 1) -> Apply:

@@ -11,12 +11,12 @@ from cutprecond.core.jit import ordered_kernel
 from cutprecond.core.sparse import csr_from_parts, parts, row_starts, sort_row
 from cutprecond.core.threads import over_ranges
 
-_ENTRIES_PER_THREAD = 100_000
+ENTRIES_PER_THREAD = 400_000
 _NOTHING = np.empty(0)
 
 
 def _grain(matrix: sparse.csr_array) -> int:
-    return int(_ENTRIES_PER_THREAD * matrix.shape[0] // max(matrix.nnz, 1))
+    return int(ENTRIES_PER_THREAD * matrix.shape[0] // max(matrix.nnz, 1))
 
 
 def multiply(matrix: sparse.csr_array, x: Floats, out: Floats | None = None) -> Floats:

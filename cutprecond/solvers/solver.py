@@ -1,16 +1,18 @@
 """The `solver` section of a spec."""
 
+from dataclasses import replace
 from typing import Literal
 
-import numpy as np
 from pydantic import Field
 
 from cutprecond.core.errors import Status
 from cutprecond.core.options import Count, Options, Positive
 from cutprecond.solvers.cg import conjugate_gradients
 from cutprecond.solvers.inverse import exact_inverse
+from cutprecond.solvers.products import residual
 from cutprecond.solvers.stopping import Outcome, StoppingRule
-from cutprecond.solvers.system import Apply, System
+from cutprecond.solvers.system import Iteration, System
+from cutprecond.solvers.vectors import norm
 
 EXCUSABLE = (Status.MAX_ITERATIONS, Status.STAGNATED, Status.INDEFINITE)
 
@@ -31,11 +33,15 @@ class Solver(Options):
         False, description="Exit with 0 despite `max_iterations`, `stagnated` and `indefinite` rows."
     )
 
-    def solve(self, system: System, precondition: Apply) -> Outcome:
-        """Solve the system. For `direct`, `precondition` is the factorisation, and CG checks and refines it."""
+    def solve(self, system: System, iteration: Iteration) -> Outcome:
+        """Solve the system. For `direct` the preconditioner is the factorisation, and CG checks and refines it."""
+        rule = StoppingRule(self.tolerance, self.max_iterations, self.norm, self.absolute)
         if self.type == "direct":
-            outcome = conjugate_gradients(system.matrix, system.rhs, precondition, StoppingRule(self.tolerance, 10))
-            return outcome._replace(iterations=max(outcome.iterations - 1, 0))
-        solution = exact_inverse(system)(system.rhs) if self.norm == "error" and np.any(system.rhs) else None
-        rule = StoppingRule(self.tolerance, self.max_iterations, self.norm, self.absolute, solution)
-        return conjugate_gradients(system.matrix, system.rhs, precondition, rule)
+            rule = StoppingRule(self.tolerance, 10)
+        elif self.norm == "error" and system.rhs.any():
+            rule = replace(rule, solution=iteration.reduce(exact_inverse(system)(system.rhs)))
+        outcome = conjugate_gradients(iteration.operator, iteration.rhs, iteration.precondition, rule)
+        solution = iteration.expand(outcome.solution)
+        if solution is not outcome.solution and system.rhs.any():
+            outcome = outcome._replace(residual=norm(residual(system.matrix, solution, system.rhs)) / norm(system.rhs))
+        return outcome._replace(solution=solution, iterations=max(outcome.iterations - (self.type == "direct"), 0))

@@ -2,41 +2,69 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.solvers.inverse import best_cycle
+from cutprecond.solvers.operator import Assembled, Operator
 from cutprecond.solvers.products import multiply
-from cutprecond.solvers.system import Apply, System
+from cutprecond.solvers.system import Apply, Iteration, System
 from cutprecond.solvers.vectors import dot, norm, update
 
 _ACCURACY = 1e-3
 """An eigenvalue is accepted when its residual bounds its relative error by this. The error itself is
 of second order in the residual."""
 
+_MIN_LANCZOS_STEPS = 20  # at high contrast one eigenvector can fill the start, and seem to be all there is
 _MAX_LANCZOS_STEPS = 50_000
 _MAX_DESCENT_STEPS = 2000
-_DENSE = 300
+_FACTORISED = 20_000
 
 
 def condition(system: System) -> float:
-    """κ₂(A): the largest eigenvalue by Lanczos, the smallest by LOBPCG with multigrid."""
-    if system.size <= _DENSE:
-        smallest, largest = linalg.eigvalsh(system.matrix.toarray())[[0, -1]]
-    else:
-        largest = next(high for _, high, _, done in _lanczos(system.matrix, np.copy, _start(system.size)) if done)
-        smallest = _smallest_eigenvalue(system.matrix, best_cycle(system))
-    return _ratio(largest, smallest)
+    """κ₂(A). The largest eigenvalue comes from Lanczos, and the smallest from LOBPCG with multigrid.
+
+    A small matrix is factorised instead, which also works if it is indefinite or nearly singular.
+    """
+    largest = _largest(Assembled(system.matrix), system.size)
+    if system.size <= _FACTORISED / (system.dim - 1) ** 2:
+        return largest * math.sqrt(_largest(_InverseSquared(system.matrix), system.size))
+    return _ratio(largest, _smallest_eigenvalue(system.matrix, best_cycle(system), largest))
 
 
-def preconditioned_condition(system: System, precondition: Apply) -> float:
+def preconditioned_condition(system: System, iteration: Iteration) -> float:
     """λmax/λmin of P⁻¹A, by Lanczos from a random start. A solve's own steps may miss either end."""
-    start = _start(system.size) * np.sqrt(np.abs(system.matrix.diagonal()))
-    ends = _lanczos(system.matrix, precondition, start)
+    if iteration.precondition is np.copy and isinstance(iteration.operator, Assembled):
+        return condition(system)
+    start = _start(len(iteration.rhs)) * np.sqrt(np.abs(iteration.operator.diagonal()))
+    ends = _lanczos(iteration.operator, iteration.precondition, start)
     return next(_ratio(high, low) for low, high, *done in ends if all(done) or low <= 0)
+
+
+class _InverseSquared(Assembled):
+    """A⁻², whose largest eigenvalue belongs to that of A which is nearest to zero."""
+
+    @cached_property
+    def _factors(self) -> Any:
+        from scipy.sparse.linalg import splu
+
+        try:
+            return splu(self.matrix.T)
+        except RuntimeError:
+            raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
+
+    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
+        result: Floats = self._factors.solve(self._factors.solve(x))
+        return result
+
+
+def _largest(operator: Operator, size: int) -> float:
+    return next(high for _, high, _, done in _lanczos(operator, np.copy, _start(size)) if done)
 
 
 def _ratio(largest: float, smallest: float) -> float:
@@ -49,38 +77,52 @@ def _start(size: int) -> Floats:
     return np.random.default_rng(0).standard_normal(size)
 
 
-def _lanczos(matrix: sparse.csr_array, precondition: Apply, r: Floats) -> Iterator[tuple[float, float, bool, bool]]:
+def _lanczos(matrix: Operator, precondition: Apply, r: Floats) -> Iterator[tuple[float, float, bool, bool]]:
     """Now and then, the lowest and highest Ritz values of P⁻¹A, and whether each has converged."""
     diagonal: list[float] = []
     couplings: list[float] = []
     z, before = precondition(r), np.zeros(len(r))
-    square, report = dot(r, z), 1
-    converged = [False, False]  # remembered, as copies of a converged Ritz value disturb its bound
-    for step in range(1, _MAX_LANCZOS_STEPS + 1):
+    square, report = dot(r, z), _MIN_LANCZOS_STEPS
+    accepted = [math.nan, math.nan]  # remembered, as copies of a converged Ritz value disturb its bound
+    limit = min(100 + 30 * len(r), _MAX_LANCZOS_STEPS)
+    for step in range(1, limit + 1):
         if not square > 0:
             raise CaseError(Status.INDEFINITE, "the preconditioner is not positive definite")
         beta = math.sqrt(square)
         r, z = r / beta, z / beta
-        following = multiply(matrix, z)
+        following = matrix.multiply(z)
         diagonal.append(dot(following, z))
         update(following, 1.0, -diagonal[-1], r)
         update(following, 1.0, -beta, before)
         before, r, z = r, following, precondition(following)
         square = dot(r, z)
         beta = math.sqrt(abs(square))
-        if step >= report or beta < 1e-6 * abs(diagonal[-1]):
+        exhausted = square <= (1e-10 * diagonal[-1]) ** 2 and beta < 1e-6 * abs(diagonal[-1])
+        if step >= report or exhausted:
             report = step + 1 + step // 16
-            ends = []
-            for end, index in enumerate((0, step - 1)):
-                (value,), vector = linalg.eigh_tridiagonal(diagonal, couplings, select="i", select_range=(index, index))
-                converged[end] |= beta * abs(vector[-1, 0]) <= _ACCURACY * abs(value)
-                ends.append(float(value))
-            yield ends[0], ends[1], converged[0], converged[1]
+            low, high = (_ritz_value(diagonal, couplings, 0.0 if exhausted else beta, top=top) for top in (False, True))
+            accepted = [value if good else old for (value, good), old in zip((low, high), accepted, strict=True)]
+            done = [
+                abs(value - old) <= _ACCURACY * abs(value)
+                for (value, _), old in zip((low, high), accepted, strict=True)
+            ]
+            yield low[0], high[0], done[0], done[1]
         couplings.append(beta)
-    raise CaseError(Status.MAX_ITERATIONS, f"Lanczos has not converged in {_MAX_LANCZOS_STEPS} steps")
+    raise CaseError(Status.MAX_ITERATIONS, f"Lanczos has not converged in {limit} steps")
 
 
-def _smallest_eigenvalue(matrix: sparse.csr_array, precondition: Apply) -> float:
+def _ritz_value(diagonal: list[float], couplings: list[float], beta: float, *, top: bool) -> tuple[float, bool]:
+    """An extreme Ritz value, and whether its residual, or that squared over the gap, shows it to be accurate."""
+    from scipy.linalg import eigh_tridiagonal
+
+    last = len(diagonal) - 1
+    pair = (max(last - 1, 0), last) if top else (0, min(1, last))
+    values, vectors = eigh_tridiagonal(diagonal, couplings, select="i", select_range=pair)
+    value, bound = float(values[-top]), beta * abs(vectors[-1, -top])
+    return value, bool(bound**2 <= _ACCURACY**2 * abs(value) * max(abs(value), np.ptp(values)))
+
+
+def _smallest_eigenvalue(matrix: sparse.csr_array, precondition: Apply, largest: float) -> float:
     """LOBPCG with one vector (Knyazev, 2001): minimise the Rayleigh quotient over x, P⁻¹r and the last step."""
     x = precondition(_start(matrix.shape[0]))
     last: list[Floats] = []
@@ -90,7 +132,7 @@ def _smallest_eigenvalue(matrix: sparse.csr_array, precondition: Apply) -> float
         value = dot(x, image)
         r = image - value * x
         w = precondition(r)
-        if value <= 0 or dot(r, w) <= _ACCURACY**2 / 100 * value:  # ‖r‖ in the norm of A⁻¹
+        if value <= 0 or dot(r, w) * value <= (_ACCURACY / 10 * value + np.finfo(float).eps * largest) ** 2:
             return value
         basis = [x]
         for vector in (w, *last):

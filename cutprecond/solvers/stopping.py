@@ -14,12 +14,11 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import Status
-from cutprecond.solvers.gauss_seidel import inverse_diagonal
-from cutprecond.solvers.products import absolute_product, residual
+from cutprecond.solvers.gauss_seidel import reciprocal
+from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.vectors import norm
 
 _GAP = 1e3
@@ -28,8 +27,8 @@ _GAP = 1e3
 _ROUNDING = 4 * np.finfo(float).eps
 """A residual below this fraction of |A||x| + |b| is as small as rounding allows."""
 
-_MEANINGLESS = 0.1
-"""A relative residual above this vouches for nothing, even if rounding allows no better."""
+_MEANINGLESS = 1e-3
+"""A relative residual above this vouches for too little, even if rounding allows no better."""
 
 _ABSOLUTE_FLOOR = 1e-12
 
@@ -61,7 +60,7 @@ class Verdict(Enum):
 class Monitor:
     """Judges the iterates of one solve, which starts from zero with a right-hand side that is not zero."""
 
-    def __init__(self, matrix: sparse.csr_array, rhs: Floats, preconditioned_rhs: Floats, rule: StoppingRule) -> None:
+    def __init__(self, matrix: Operator, rhs: Floats, preconditioned_rhs: Floats, rule: StoppingRule) -> None:
         self._matrix, self._rhs, self._rule = matrix, rhs, rule
         self._rhs_norm = norm(rhs)
         initial = self._measure(np.zeros(len(rhs)), rhs, preconditioned_rhs)
@@ -76,16 +75,17 @@ class Monitor:
         if self._measure(x, r, z) > self._target:
             exhausted = step % 8 == 0 and norm(r) < _ROUNDING**2 * self._rhs_norm
             return Verdict.STAGNATED if exhausted else Verdict.CONTINUE
-        true = residual(self._matrix, x, self._rhs)
+        true = self._rhs - self._matrix.multiply(x)
         sizes, recursive = self._relative(true), self._relative(r)
         self._first_met = self._first_met or (step, sizes[0])
         if step_length * norm(z) > self._allowed * norm(x):
             return Verdict.CONTINUE
         borne_out = sizes <= np.minimum(self._allowed, np.maximum(2 * recursive, self._reduction))
         if not borne_out.all():
-            borne_out |= sizes <= _ROUNDING * self._relative(absolute_product(self._matrix, x) + np.abs(self._rhs))
+            borne_out |= sizes <= _ROUNDING * self._relative(self._matrix.rounding(x) + np.abs(self._rhs))
         if borne_out.all():
-            return Verdict.CONVERGED if sizes[0] <= max(_MEANINGLESS, self._allowed) else Verdict.STAGNATED
+            telling = self._matrix.resolves_rounding or sizes[0] <= max(_MEANINGLESS, self._allowed)
+            return Verdict.CONVERGED if telling else Verdict.STAGNATED
         if (sizes <= 2 * recursive)[~borne_out].all():
             return Verdict.CONTINUE
         before, self._at_restart = self._at_restart, sizes.max()
@@ -93,7 +93,7 @@ class Monitor:
 
     def outcome(self, x: Floats, status: Status, steps: int, reason: str = "") -> Outcome:
         """The end of the solve, with a remark if the rule and the true residual disagree."""
-        size = norm(residual(self._matrix, x, self._rhs)) / self._rhs_norm
+        size = norm(self._rhs - self._matrix.multiply(x)) / self._rhs_norm
         if status == Status.STAGNATED:
             reason = f"rounding keeps the true residual at {size:.1e}, short of the tolerance"
         elif status == Status.MAX_ITERATIONS:
@@ -116,7 +116,7 @@ class Monitor:
 
     @cached_property
     def _scaling(self) -> Floats:
-        return inverse_diagonal(self._matrix)
+        return reciprocal(self._matrix.diagonal())
 
     @cached_property
     def _scaled_rhs_norm(self) -> float:

@@ -11,10 +11,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import Count, Number, Options
 from cutprecond.mesh.base import Mesh
-from cutprecond.mesh.bisection import refine
 from cutprecond.mesh.gmsh import read_gmsh
 from cutprecond.mesh.grid import Grid
+from cutprecond.mesh.local_refinement import refine_near
+from cutprecond.mesh.refinement import refine
 from cutprecond.mesh.simplices import SimplexMesh
+from cutprecond.problem import field
 from cutprecond.problem.formula import Formula
 
 MAX_LEVEL = 30
@@ -58,7 +60,7 @@ class Geometry(Options):
     box: tuple[tuple[Number, Number], ...] | None = Field(
         None, min_length=2, max_length=3, description="[lower, upper] for each of two or three axes."
     )
-    mesh: FileName | None = Field(None, description="A Gmsh file of triangles, in place of `box`.")
+    mesh: FileName | None = Field(None, description="A Gmsh file of triangles or tetrahedra, in place of `box`.")
     level_set: Formula = Field(description="φ, which is negative inside and zero on Γ.")
 
     @field_validator("box")
@@ -99,7 +101,7 @@ class Refinement(Options):
         tuple[Count, ...] | None, BeforeValidator(as_list, json_schema_input_type=int | str | list[int | str])
     ] = Field(None, description="Cells per side of the box at level 0, or one number per axis.")
     levels: Levels = Field((0,), description="A range such as `0..5`, a list, or one level.")
-    region: Literal["all"] = Field("all", description="Where to refine.")
+    region: Literal["all", "interface"] = Field("all", description="Refine everywhere, or only near Γ.")
 
 
 class Meshes:
@@ -108,6 +110,8 @@ class Meshes:
     def __init__(self, geometry: Geometry, refinement: Refinement, coarse: SimplexMesh | None) -> None:
         self._box = geometry.box or ()
         self._coarse = coarse
+        self._local = refinement.region == "interface"
+        self._phi = geometry.level_set.expression
         self.dim = coarse.dim if coarse else len(self._box)
         cells = refinement.cells
         if coarse and cells is not None:
@@ -117,11 +121,21 @@ class Meshes:
             raise InputError(message, ("refinement", "cells"))
         self._counts = (cells or ()) * (self.dim // len(cells or (1,)))
 
+    @cached_property
+    def level_set(self) -> field.Field:
+        return field.Field([self._phi], ("geometry", "level_set"))
+
     def cell_count(self, level: int) -> int:
-        """The number of simplices, without building anything."""
-        return int(self._coarse_cells * 2 ** (self.dim * level))
+        """The number of simplices, without building anything. With local refinement it is a rough guess."""
+        growth = 2 ** (self.dim * level)
+        return int(self._coarse_cells * (min(growth, 8 * growth >> level) if self._local else growth))
 
     def build(self, level: int) -> Mesh:
+        if self._local:
+            return refine_near(self._uniform(0), self.level_set, level)
+        return self._uniform(level)
+
+    def _uniform(self, level: int) -> Mesh:
         if self._coarse is None:
             lower, upper = zip(*self._box, strict=True)
             return Grid(lower, upper, [count * 2**level for count in self._counts])

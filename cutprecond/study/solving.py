@@ -14,10 +14,11 @@ from cutprecond.core.errors import CaseError, InputError, Status
 from cutprecond.core.jit import clock
 from cutprecond.core.sparse import MAX_INDEX
 from cutprecond.methods import Discretisation
-from cutprecond.problem.field import Field
 from cutprecond.report.columns import Row
 from cutprecond.solvers import spectra
 from cutprecond.solvers.inverse import factorise
+from cutprecond.solvers.operator import Assembled
+from cutprecond.solvers.system import Iteration
 from cutprecond.study.cases import Case
 
 log = logging.getLogger("cutprecond")
@@ -106,8 +107,7 @@ def _discretise(case: Case, attempt: _Attempt) -> Discretisation:
     with attempt.timed("assembly"):
         mesh = meshes.build(case.level)
         attempt.values["h"] = mesh.h
-        level_set = Field([spec.geometry.level_set.expression], ("geometry", "level_set"))
-        discretisation = case.method.discretise(mesh, level_set, spec.problem.data(mesh.dim))
+        discretisation = case.method.discretise(mesh, meshes.level_set, spec.problem.data(mesh.dim))
     attempt.values |= {"dofs": discretisation.system.size, **discretisation.columns}
     attempt.remark(discretisation.remark)
     if not discretisation.system.size:
@@ -119,14 +119,18 @@ def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> Non
     spec, system = attempt.case.variant.spec, discretisation.system
     preconditioner = attempt.case.preconditioners[label]
     with attempt.timed("setup"):
-        apply = preconditioner.build(system) if preconditioner else factorise(system.matrix)
+        if preconditioner:
+            iteration = preconditioner.prepare(system)
+        else:
+            iteration = Iteration(Assembled(system.matrix), system.rhs, factorise(system.matrix))
     with attempt.timed("solve"):
-        outcome = spec.solver.solve(system, apply)
+        outcome = spec.solver.solve(system, iteration)
     attempt.values |= {"iterations": outcome.iterations, "residual": outcome.residual}
     attempt.end(outcome.status, outcome.message)
-    if "condition_preconditioned" in spec.measure and outcome.status not in (Status.INDEFINITE, Status.NON_FINITE):
-        attempt.estimate("condition_preconditioned", partial(spectra.preconditioned_condition, system, apply))
-    del apply
+    measurable = len(iteration.rhs) and outcome.status not in (Status.INDEFINITE, Status.NON_FINITE)
+    if "condition_preconditioned" in spec.measure and measurable:
+        attempt.estimate("condition_preconditioned", partial(spectra.preconditioned_condition, system, iteration))
+    del iteration
     if attempt.values["status"] == Status.CONVERGED:
         with attempt.timed("errors"):
             errors = discretisation.measure(outcome.solution)

@@ -9,7 +9,7 @@ from cutprecond.core.options import Options, plain_name
 from cutprecond.methods import AnyMethod
 from cutprecond.problem.equations import PROBLEMS, Problem
 from cutprecond.report.columns import COLUMNS, Tolerance
-from cutprecond.solvers.preconditioners import AnyPreconditioner
+from cutprecond.solvers.preconditioners import PRECONDITIONERS, AnyPreconditioner
 from cutprecond.solvers.solver import Solver
 from cutprecond.study.geometry import FileName, Geometry, Levels, Refinement, as_list
 
@@ -94,6 +94,20 @@ class Spec(Options):
     def _check_pairs(self) -> Self:
         if not self.method:
             raise InputError("give at least one method", ("method",))
+        for position, method in enumerate(self.method):
+            try:
+                method.check(on_grid=bool(self.geometry.box) and self.refinement.region == "all")
+            except InputError as error:
+                raise InputError(str(error), ("method", position, *error.key)) from None
+            offered = set(method.subspaces(self.problem))
+            for place, preconditioner in enumerate(self.preconditioner):
+                if not offered.issuperset(preconditioner.subspaces):
+                    usable = ", ".join(
+                        option.name for option in PRECONDITIONERS if offered.issuperset(option.subspaces)
+                    )
+                    pair = f"{method.type} on a problem of type {self.problem.type}"
+                    message = f"{preconditioner.type} does not work with {pair}; these do: {usable}"
+                    raise InputError(message, ("preconditioner", place))
         if self.solver.type == "direct" and self.preconditioner:
             raise InputError("a direct solver takes no preconditioner; these work with `cg`", ("preconditioner",))
         if self.solver.tolerance >= 1 and not self.solver.absolute:

@@ -1,12 +1,13 @@
 import meshio
 import numpy as np
 import pytest
-from support import SQUARE
+from support import CIRCLE, SPHERE, SQUARE, field, tetrahedra
 
 from cutprecond import InputError
-from cutprecond.mesh.bisection import refine
 from cutprecond.mesh.gmsh import read_gmsh
 from cutprecond.mesh.grid import Grid
+from cutprecond.mesh.local_refinement import refine_near
+from cutprecond.mesh.refinement import refine
 from cutprecond.mesh.simplices import SimplexMesh
 
 GRIDS = [(5, 3), (37, 37), (32, 4), (3, 4, 5), (9, 2, 17)]
@@ -31,7 +32,16 @@ def test_an_implicit_grid_agrees_with_its_explicit_copy(counts):
     assert plain.volume(cells >= 0) == pytest.approx([6, 3][grid.dim - 2])
 
 
-@pytest.mark.parametrize("mesh", [*map(grid_of, GRIDS), refine(refine(read_gmsh(SQUARE)))])
+@pytest.mark.parametrize(
+    "mesh",
+    [
+        *map(grid_of, GRIDS),
+        *(grid_of(counts).as_boxes() for counts in GRIDS),
+        refine(refine(read_gmsh(SQUARE))),
+        refine(SimplexMesh(*tetrahedra())),
+        refine_near(Grid([-1] * 3, [1] * 3, [3] * 3), field(SPHERE), 2),
+    ],
+)
 def test_coarsening_interpolates_linear_functions(mesh):
     points, steps = mesh.points(np.arange(mesh.vertex_count)), list(mesh.coarsenings())
     assert steps
@@ -75,6 +85,8 @@ def test_reversed_cells_and_unused_nodes(tmp_path, version, binary):
     ("changes", "message"),
     [
         ({"cells": [("quad", [[0, 1, 2, 3]])]}, "quad cells"),
+        ({"cells": [("tetra", [[0, 1, 2, 3]])]}, "1 flat cells"),
+        ({"cells": [("pyramid", [[0, 1, 2, 3, 4]])]}, "pyramid cells"),
         ({"cells": [("line", [[0, 1]])]}, "no triangles"),
         ({"cells": [("triangle", [[0, 1, 2], [0, 2, 4]])]}, "1 flat cells"),
         ({"points": POINTS + np.outer(POINTS[:, 0], [0, 0, 1])}, "surface in 3D"),
@@ -98,3 +110,30 @@ def test_damaged_files(tmp_path, damage, message):
     (tmp_path / "m.msh").write_text(damage(SQUARE.read_text()))
     with pytest.raises(InputError, match=message):
         read_gmsh(tmp_path / "m.msh")
+
+
+@pytest.mark.parametrize("version", ["2.2", "4.1"])
+@pytest.mark.parametrize("binary", [False, True])
+def test_tetrahedra_are_read_and_refined(tmp_path, version, binary):
+    points, cells = tetrahedra()
+    padded = np.vstack([points.T, [9, 9, 9]])
+    meshes = [read_gmsh(written(tmp_path / "m.msh", padded, [("tetra", cells.T)], version, binary))]
+    meshes += [refine(meshes[0]), refine(refine(meshes[0]))]
+    for level, mesh in enumerate(meshes):
+        assert mesh.volume(np.ones(mesh.cell_count, bool)) == pytest.approx(8)
+        assert mesh.h == pytest.approx(meshes[0].h / 2**level)
+        np.testing.assert_array_equal(mesh.on_boundary, np.abs(mesh.coordinates).max(axis=0) == 1)
+
+
+@pytest.mark.parametrize(
+    "coarse",
+    [Grid([-1] * 2, [1] * 2, [5, 3]), Grid([-1] * 3, [1] * 3, [4] * 3), read_gmsh(SQUARE), SimplexMesh(*tetrahedra())],
+)
+def test_local_refinement_is_conforming_and_fine_only_at_the_interface(coarse):
+    level_set, levels = field([CIRCLE, SPHERE][coarse.dim - 2]), 8 - 5 * (coarse.dim - 2)
+    mesh = refine_near(coarse, level_set, levels)
+    np.testing.assert_array_equal(mesh.on_boundary, np.abs(mesh.coordinates).max(axis=0) == coarse.reach)
+    assert mesh.volume(np.ones(mesh.cell_count, bool)) == pytest.approx((2 * coarse.reach) ** coarse.dim)
+    phi = level_set(mesh.coordinates)[mesh.cells]
+    assert mesh.maps(np.flatnonzero(phi.min(axis=0) * phi.max(axis=0) < 0)).h.max() <= 1.000001 * coarse.h / 2**levels
+    assert mesh.cell_count < coarse.cell_count * 2 ** (coarse.dim * levels) / 2

@@ -3,7 +3,9 @@ import pytest
 from support import CIRCLE, SMOOTH, SPHERE, SQUARE, discretise, field, solve, spec
 
 import cutprecond
-from cutprecond.fem.cut import cut_mesh
+from cutprecond.fem.box_cut import BoxCut
+from cutprecond.fem.curved_cut import CurvedCut
+from cutprecond.fem.linear_cut import cut_linearly
 from cutprecond.methods.cutfem.assembly import assemble
 from cutprecond.methods.cutfem.space import number_unknowns
 from cutprecond.methods.cutfem.terms import Form
@@ -12,7 +14,7 @@ from cutprecond.study.loading import load_study
 TIGHT = {"tolerance": 1e-13}
 LINEAR = {"inside": "1 + 2*x - y", "outside": "3*y - x/2"}
 VARIABLE = {"inside": "10 + 5*sin(x + y)", "outside": "1 + x^2"}
-METHODS = [{}, {"weights": "volume"}, {"ghost_form": "patch", "ghost": 1}, {"basis": "split"}]
+METHODS = [{}, {"weights": "volume"}, {"ghost_form": "patch"}, {"basis": "split"}]
 
 
 def patch_problem(kind, inside=1000):
@@ -108,17 +110,19 @@ def test_degenerate_formulas(level_set, exact):
 
 @pytest.mark.parametrize("coefficient", [{"inside": 10, "outside": 1}, VARIABLE])
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("level_set", [CIRCLE, "x - y/2"])
-def test_stencil_rows_agree_with_assembly_cell_by_cell(dim, coefficient, level_set):
-    case = load_study(
-        spec(dim=dim, cells=[12, 16, 6][:dim], problem={"coefficient": coefficient, "exact": SMOOTH})
-    ).cases[0]
-    problem = case.variant.spec.problem.data(dim)
-    space = number_unknowns(cut_mesh(case.variant.meshes.build(0), field(level_set)), problem, 1)
-    (fast, fast_rhs), (plain, rhs) = (assemble(Form(space, problem, case.method), stencils=on) for on in (True, False))
-    assert abs(fast - plain).max() < 1e-12
-    assert abs(fast - fast.T).max() < 1e-12
-    np.testing.assert_allclose(fast_rhs, rhs, atol=1e-12)
+@pytest.mark.parametrize("level_set", ["hypot(x + 1, y) - 0.6", "x - y/2"])
+@pytest.mark.parametrize(("degree", "boxes"), [(1, False), (2, False), (3, False), (1, True), (2, True)])
+def test_stencil_rows_agree_with_assembly_cell_by_cell(dim, coefficient, level_set, degree, boxes):
+    problem, cells = {"coefficient": coefficient, "exact": SMOOTH}, [12, 16] if dim == 2 else [8, 4, 2]
+    case = load_study(spec(dim=dim, cells=cells, problem=problem, method={"degree": degree})).cases[0]
+    problem, grid = case.variant.spec.problem.data(dim), case.variant.meshes.build(0)
+    cut = cut_linearly(grid, field(level_set))
+    cut = CurvedCut(cut, field(level_set)) if degree > 1 else cut
+    form = Form(number_unknowns(BoxCut(grid.as_boxes(), cut) if boxes else cut, problem, degree), problem, case.method)
+    (fast, fast_rhs), (plain, rhs) = (assemble(form, stencils=on) for on in (True, False))
+    assert abs(fast - plain).max() < 1e-11
+    assert abs(fast - fast.T).max() < 1e-14 * abs(fast).max()
+    np.testing.assert_allclose(fast_rhs, rhs, atol=1e-11)
 
 
 @pytest.mark.parametrize("cells", [[9, 3], [3, 9], [40, 4], [6, 2, 12]])

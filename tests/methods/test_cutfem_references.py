@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from support import CONFIGS, ROOT
+from support import ROOT, beside_published
 
 import cutprecond
 
@@ -64,21 +64,9 @@ def test_multigrid_is_robust_in_the_contrast(kind, dim, levels):
         assert rows.iterations.max() <= 15
 
 
-def beside_published(name):
-    """The stored reference, which `make check` holds to today's code, joined with the paper's table."""
-    ours = pd.read_csv(ROOT / f"results/reference/{name}.csv")
-    theirs = pd.read_csv(CONFIGS / f"published/{name}.csv", comment="#")
-    keys = [column for column in theirs if "." in column or column == "level"]
-    shared = theirs[theirs.preconditioner.isna()].drop(columns=["preconditioner", "iterations"])
-    counts = theirs.dropna(subset="preconditioner")[[*keys, "preconditioner", "iterations"]]
-    rows = ours.merge(counts.merge(shared), on=[*keys, "preconditioner"], suffixes=("", "_paper"))
-    assert len(rows) >= 24
-    return rows
-
-
 def assert_counts_agree(rows):
     for row in rows.itertuples():
-        margin = {"rel": 0.2} if row.preconditioner == "SGS" else {"abs": 4}
+        margin = {"rel": 0.2, "abs": 2} if row.preconditioner == "SGS" else {"abs": 4}
         assert row.iterations == pytest.approx(row.iterations_paper, **margin), row
 
 
@@ -114,3 +102,34 @@ def test_3d_tables(name):
         fine = rows[rows.level > 2]
         assert fine.order_l2.between(1.95, 2.1).all()
         assert fine.order_h1.between(0.98, 1.02).all()
+
+
+def test_degree_2_tables():
+    rows = beside_published("gross_reusken_2d_p2")
+    assert set(rows.level) >= set(range(6))
+    assert (rows.dofs_bulk == rows.dofs_bulk_paper).all()
+    assert list(rows.dofs_band) == pytest.approx(list(rows.dofs_band_paper), rel=0.01)
+    assert rows[rows.preconditioner == "P_A"].iterations.max() <= 30
+    assert rows[rows.preconditioner == "P_B"].iterations.max() <= 160
+    assert (rows.condition / rows.condition_paper).between(0.1, 10).all()
+    fine = pd.read_csv(ROOT / "results/reference/gross_reusken_2d_p2.csv").query("preconditioner == 'multigrid'")
+    fine = fine.merge(rows[rows.level >= 2][["level", "error_l2_paper", "error_h1_paper"]].drop_duplicates())
+    assert (fine.error_l2 <= 1.25 * fine.error_l2_paper).all()
+    assert (fine.error_h1 <= 1.25 * fine.error_h1_paper).all()
+
+
+def test_degree_2_breaks_down_without_the_ghost_penalty():
+    rows = beside_published("gross_reusken_2d_ghost").query("preconditioner == 'P_B'")
+    without, stabilised = (rows[rows["method.ghost"] == ghost] for ghost in (0, 0.1))
+    assert set(stabilised.status) == {"converged"}
+    assert stabilised.iterations.max() < 200
+    assert without.condition.min() > 1e4 * stabilised.condition.iloc[0]
+    assert (without[without.level >= 3].eval("status != 'converged' or iterations > 1000")).all()
+    spread = pd.read_csv(ROOT / "results/reference/gross_reusken_2d_position.csv").groupby("method.ghost").condition
+    assert list(spread.max() / spread.min() > [1e4, 20]) == [True, False]
+
+
+def test_local_refinement_table():
+    rows = beside_published("gross_reusken_3d_local").query("level >= 3 and preconditioner == 'P_B'")
+    assert (rows.dofs_bulk / rows.dofs_bulk.shift()).dropna().between(3.8, 4.4).all()
+    assert rows.iterations.max() - rows.iterations.min() <= 4

@@ -14,6 +14,7 @@ from cutprecond.core.threads import using_threads
 from cutprecond.solvers import inverse, spectra
 from cutprecond.solvers.cg import conjugate_gradients
 from cutprecond.solvers.gauss_seidel import GaussSeidel
+from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.preconditioners import PRECONDITIONERS
 from cutprecond.solvers.products import galerkin
 from cutprecond.solvers.solver import Solver
@@ -47,17 +48,21 @@ def dense(apply, size):
 
 @pytest.mark.parametrize("options", EVERY, ids=str)
 def test_preconditioners_are_symmetric_definite_and_measured_right(system, options):
-    apply = PRECONDITIONERS.read(options).build(system)
-    matrix = dense(apply, system.size)
+    iteration = PRECONDITIONERS.read(options).prepare(system)
+    matrix = dense(iteration.precondition, system.size)
     np.testing.assert_allclose(matrix, matrix.T, atol=1e-11 * abs(matrix).max())
     root = np.linalg.cholesky(matrix)
     eigenvalues = np.linalg.eigvalsh(root.T @ system.matrix @ root)
-    assert spectra.preconditioned_condition(system, apply) == pytest.approx(eigenvalues[-1] / eigenvalues[0], rel=1e-2)
+    assert spectra.preconditioned_condition(system, iteration) == pytest.approx(
+        eigenvalues[-1] / eigenvalues[0], rel=1e-2
+    )
 
 
 @pytest.mark.parametrize("inside", [1e-6, 10, 1e6])
 @pytest.mark.parametrize("basis", ["sides", "split"])
-def test_condition(inside, basis):
+@pytest.mark.parametrize("factorised", [0, 1000])
+def test_condition(inside, basis, factorised, monkeypatch):
+    monkeypatch.setattr(spectra, "_FACTORISED", factorised)
     system = discretise(spec(cells=24, method={"basis": basis}, problem={"coefficient": {"inside": inside}})).system
     assert spectra.condition(system) == pytest.approx(np.linalg.cond(system.matrix.toarray()), rel=1e-3)
 
@@ -74,7 +79,8 @@ def test_galerkin_product():
     np.testing.assert_allclose(galerkin(a.tocsr(), p.tocsr()).toarray(), (p.T @ a @ p).toarray())
 
 
-def test_threaded_sweeps_are_gauss_seidel_in_another_order():
+def test_threaded_sweeps_are_gauss_seidel_in_another_order(monkeypatch):
+    monkeypatch.setattr("cutprecond.solvers.gauss_seidel.ENTRIES_PER_THREAD", 1)
     system = discretise(spec(cells=330)).system
     smoother, x = GaussSeidel(system.matrix), np.zeros(system.size)
     assert max(map(len, smoother._colours)) > 1
@@ -95,15 +101,15 @@ def test_the_inner_iteration_of_exact_reaches_rounding(system, monkeypatch):
 @pytest.mark.parametrize("norm", ["preconditioned", "residual", "error"])
 @pytest.mark.parametrize("absolute", [False, True])
 def test_each_rule_stops_at_the_first_step_that_meets_it(system, norm, absolute):
-    apply, exact = PRECONDITIONERS.read("sgs").build(system), spsolve(system.matrix, system.rhs)
+    sgs, exact = PRECONDITIONERS.read("sgs").prepare(system), spsolve(system.matrix, system.rhs)
 
     def size(x):
         r = system.rhs - system.matrix @ x
-        return np.linalg.norm({"preconditioned": apply(r), "residual": r, "error": x - exact}[norm])
+        return np.linalg.norm({"preconditioned": sgs.precondition(r), "residual": r, "error": x - exact}[norm])
 
     options = {"norm": norm, "absolute": absolute, "tolerance": 1e-6}
-    outcome = Solver(**options).solve(system, apply)
-    earlier = Solver(**options, max_iterations=outcome.iterations - 1).solve(system, apply)
+    outcome = Solver(**options).solve(system, sgs)
+    earlier = Solver(**options, max_iterations=outcome.iterations - 1).solve(system, sgs)
     assert (outcome.status, earlier.status) == ("converged", "max_iterations")
     assert size(outcome.solution) <= 1e-6 * (1 if absolute else size(0 * exact)) < size(earlier.solution)
     true = np.linalg.norm(system.rhs - system.matrix @ outcome.solution) / np.linalg.norm(system.rhs)
@@ -124,7 +130,7 @@ def test_converged_means_close_to_the_solution_at_high_contrast(inside, norm, we
     if basis == "sides":  # in the split basis a soft mode has stiff diagonal entries, which hide it from these
         tried += ["none", "jacobi", "sgs", "amg"]
     for options in tried:
-        outcome = Solver(tolerance=1e-6, norm=norm).solve(system, PRECONDITIONERS.read(options).build(system))
+        outcome = Solver(tolerance=1e-6, norm=norm).solve(system, PRECONDITIONERS.read(options).prepare(system))
         if outcome.status == "converged" or options == "multigrid":
             assert np.linalg.norm(outcome.solution - exact) < 1e-2 * np.linalg.norm(exact), options
 
@@ -150,7 +156,7 @@ def test_a_contrast_beyond_double_precision_is_not_converged():
 
 def test_a_preconditioner_that_returns_nan(system):
     assert (
-        conjugate_gradients(system.matrix, system.rhs, lambda r: r * np.nan, StoppingRule(1e-8, 9)).status
+        conjugate_gradients(Assembled(system.matrix), system.rhs, lambda r: r * np.nan, StoppingRule(1e-8, 9)).status
         == "non_finite"
     )
 
@@ -202,8 +208,8 @@ def test_a_system_is_freed_without_the_garbage_collector():
     gc.disable()
     try:
         system = discretise(spec(cells=16)).system
-        Solver().solve(system, PRECONDITIONERS.read("split").build(system))
-        Solver().solve(system, PRECONDITIONERS.read("multigrid").build(system))
+        Solver().solve(system, PRECONDITIONERS.read("split").prepare(system))
+        Solver().solve(system, PRECONDITIONERS.read("multigrid").prepare(system))
         matrix = weakref.ref(system.matrix)
         del system
         assert matrix() is None

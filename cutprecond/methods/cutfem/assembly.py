@@ -1,7 +1,9 @@
 """Assembling the terms of the form. Threads compute batches, which are added in a fixed order."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import chain
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -9,29 +11,52 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.threads import in_order, slices
 from cutprecond.fem.assembly import Assembler
-from cutprecond.fem.cut import Faces
+from cutprecond.fem.cut import INTERFACE, Faces
 from cutprecond.fem.stencil import StencilRows, stiffness_rows
-from cutprecond.mesh.grid import Grid
+from cutprecond.mesh.nodes import GridNodes
 from cutprecond.methods.cutfem.terms import Contribution, Form
 
 _ENTRIES_PER_BATCH = 100_000
 
 
-def assemble(form: Form, *, stencils: bool = True) -> tuple[sparse.csr_array, Floats]:
-    """A and b in the basis `sides`. Without `stencils`, a box grid is assembled cell by cell like any mesh."""
+_Task: TypeAlias = Callable[[], list[Contribution]]
+
+
+def assemble(form: Form, *, interface: bool = True, stencils: bool = True) -> tuple[sparse.csr_array, Floats]:
+    """A and b in the basis `sides`, with or without the terms on Γ.
+
+    Without `stencils`, a box grid is assembled cell by cell like any mesh.
+    """
     space, cut = form.space, form.space.cut
-    ghost_faces = [cut.ghost_faces(side) for side in space.sides] if form.options.ghost else []
-    irregular = _irregular_nodes(form, ghost_faces) if stencils else ~space.fixed
-    around = cut.mesh.cells_around(irregular)
+    _ = cut.sizes  # once, before the threads ask for it
+    irregular = _irregular_nodes(form) if stencils else ~space.fixed
+    around = space.nodes.cells_around(irregular)
     uncut = [around[cut.labels[around] == side] for side in space.sides]
 
     couplings = [space.cut_dofs(), *(space.dofs(side, cells) for side, cells in enumerate(uncut))]
-    couplings += [form.cell_pairs(side, faces).dofs for side, faces in enumerate(ghost_faces)]
-    rows = _stencil_rows(form, ~(irregular | space.fixed))
-    assembler = Assembler(space.size, space.fixed_values, couplings, rows)
-    del couplings, rows
+    couplings += [form.cell_pairs(side, faces).dofs for side, faces in enumerate(form.ghost_faces)]
+    assembler = Assembler(space.size, space.fixed_values, couplings, _stencil_rows(form, ~(irregular | space.fixed)))
+    del couplings
+    return _add_up(assembler, _tasks(form, uncut, [*space.sides, INTERFACE] if interface else space.sides))
 
-    for dofs, matrices, vectors in in_order(lambda task: task(), _tasks(form, uncut, ghost_faces)):
+
+def assemble_coupling(form: Form) -> sparse.csr_array:
+    """The terms on Γ alone."""
+    space = form.space
+    tasks = (partial(form.on_cut_cells, part, [INTERFACE]) for part in space.cut.batches(form.cut_degree))
+    return _add_up(Assembler(space.size, space.fixed_values, [space.cut_dofs()], []), tasks)[0]
+
+
+def assemble_mass(form: Form, side: int) -> sparse.csr_array:
+    """(u, v) over the whole cells that meet a side."""
+    space = form.space
+    cells = np.flatnonzero(space.cut.labels != 1 - side)
+    tasks = (partial(form.mass, side, cells[part]) for part in slices(len(cells), _batch_length(form)))
+    return _add_up(Assembler(space.size, space.fixed_values, [space.dofs(side, cells)], []), tasks)[0]
+
+
+def _add_up(assembler: Assembler, tasks: Iterable[_Task]) -> tuple[sparse.csr_array, Floats]:
+    for dofs, matrices, vectors in chain.from_iterable(in_order(lambda task: task(), tasks)):
         if matrices is not None:
             assembler.add_matrices(dofs, matrices)
         if vectors is not None:
@@ -39,37 +64,40 @@ def assemble(form: Form, *, stencils: bool = True) -> tuple[sparse.csr_array, Fl
     return assembler.matrix(), assembler.rhs
 
 
-def _irregular_nodes(form: Form, ghost_faces: Sequence[Faces]) -> Mask:
-    """The free nodes whose rows are not the stencil of a box grid."""
-    cut = form.space.cut
-    if not isinstance(cut.mesh, Grid):
-        return ~form.space.fixed
-    marked = cut.mesh.on_boundary.copy()
-    for cells in (cut.cells, *(faces.behind for faces in ghost_faces)):
-        marked[cut.mesh.vertices(cells)] = True
-    return marked & ~form.space.fixed
+def _irregular_nodes(form: Form) -> Mask:
+    """The free nodes whose rows are not a stencil of a box grid."""
+    space = form.space
+    if not isinstance(space.nodes, GridNodes):
+        return ~space.fixed
+    marked = space.nodes.on_boundary.copy()
+    for cells in (space.cut.cells, *(faces.behind for faces in form.ghost_faces)):
+        marked[space.nodes.of_cells(cells)] = True
+    return marked & ~space.fixed
 
 
 def _stencil_rows(form: Form, regular: Mask) -> list[StencilRows]:
-    space, grid = form.space, form.space.cut.mesh
-    if not isinstance(grid, Grid):
+    space = form.space
+    if not isinstance(space.nodes, GridNodes):
         return []
     return [
-        stiffness_rows(
-            grid, space.element, np.flatnonzero(regular & (numbers >= 0)), numbers, data.coefficient.constant
-        )
+        rows
         for numbers, data in zip(space.numbers, form.problem.sides, strict=True)
+        for rows in stiffness_rows(
+            space.nodes, space.element, regular & (numbers >= 0), numbers, data.coefficient.constant
+        )
     ]
 
 
-def _tasks(form: Form, uncut: Sequence[Ints], ghost_faces: Sequence[Faces]) -> Iterator[Callable[[], Contribution]]:
+def _batch_length(form: Form) -> int:
+    return _ENTRIES_PER_BATCH // form.space.element.size**2
+
+
+def _tasks(form: Form, uncut: Sequence[Ints], regions: Sequence[int]) -> Iterator[_Task]:
     """Every term on every batch. With a constant coefficient, only the cells `uncut` need their stiffness."""
-    space, points = form.space, len(form.whole_cells.rule.weights)
-    length = _ENTRIES_PER_BATCH // space.element.size**2
-    for part in space.cut_batches(points):
-        yield from (partial(form.cut_volume, side, part) for side in space.sides)
-        yield partial(form.nitsche, part)
-    for side, faces in enumerate(ghost_faces):
+    space, length = form.space, _batch_length(form)
+    for part in space.cut.batches(form.cut_degree):
+        yield partial(form.on_cut_cells, part, regions)
+    for side, faces in enumerate(form.ghost_faces):
         for part in slices(len(faces.cut), length):
             yield partial(form.ghost_penalty, side, Faces(*(array[part] for array in faces)))
     for side, cells in enumerate(uncut):
@@ -78,6 +106,6 @@ def _tasks(form: Form, uncut: Sequence[Ints], ghost_faces: Sequence[Faces]) -> I
     for side, cells in space.uncut_batches():
         data = form.problem.sides[side]
         if data.coefficient.constant is None:
-            yield partial(form.uncut_stiffness, side, cells)
+            yield from (partial(form.uncut_stiffness, side, cells[part]) for part in slices(len(cells), length))
         if not data.source.is_zero:
             yield partial(form.uncut_load, side, cells)

@@ -4,17 +4,22 @@ import math
 from typing import ClassVar
 
 from cutprecond.core.arrays import Floats
-from cutprecond.fem.cut import cut_mesh
-from cutprecond.fem.pieces import measure_geometry
+from cutprecond.core.errors import InputError
+from cutprecond.fem.box_cut import BoxCut
+from cutprecond.fem.curved_cut import CurvedCut
+from cutprecond.fem.cut import Cut
+from cutprecond.fem.linear_cut import cut_linearly
 from cutprecond.mesh.base import Mesh
+from cutprecond.mesh.grid import Grid
 from cutprecond.methods.base import METHODS, Discretisation
 from cutprecond.methods.cutfem.assembly import assemble
 from cutprecond.methods.cutfem.errors import measure_errors
 from cutprecond.methods.cutfem.options import CutFemOptions
+from cutprecond.methods.cutfem.sides import refuse_floating
 from cutprecond.methods.cutfem.space import number_unknowns
 from cutprecond.methods.cutfem.splitting import copy_across, make_system
 from cutprecond.methods.cutfem.terms import Form
-from cutprecond.problem.equations import Diffusion
+from cutprecond.problem.equations import SIDE_NAMES, Diffusion, Interface, Problem
 from cutprecond.problem.field import Field
 
 
@@ -26,10 +31,18 @@ class CutFem(CutFemOptions):
     remedy: ClassVar = "raise the penalty `method.nitsche`, or `method.ghost`"
 
     def discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
-        cut = cut_mesh(mesh, level_set, walls_bound_inside=len(problem.sides) == 1)
+        linear = cut_linearly(mesh, level_set, walls_bound_inside=len(problem.sides) == 1)
+        cut: Cut = linear if self.degree == 1 else CurvedCut(linear, level_set)
+        if self.cell == "box":
+            assert isinstance(mesh, Grid)
+            cut = BoxCut(mesh.as_boxes(), cut)
         space = number_unknowns(cut, problem, self.degree)
-        system = make_system(space, *assemble(Form(space, problem, self)), self.basis)
-        volume, surface = measure_geometry(cut)
+        form = Form(space, problem, self)
+        matrix, rhs = assemble(form)
+        if problem.jump is None:
+            refuse_floating(space, matrix)
+        system = make_system(form, matrix, rhs)
+        volume, surface = cut.measure()
 
         def measure(solution: Floats) -> dict[str, float]:
             if self.basis == "split":
@@ -46,5 +59,14 @@ class CutFem(CutFemOptions):
         remark = "" if len(cut.cells) else "no cell is cut: the whole mesh lies inside"
         return Discretisation(system, columns, measure, remark)
 
+    def check(self, *, on_grid: bool) -> None:
+        if self.cell == "box" and not on_grid:
+            raise InputError("box cells need `geometry.box` and uniform refinement; use `simplex`", ("cell",))
+
+    def subspaces(self, problem: Problem) -> tuple[str, ...]:
+        return ("bulk", "band", *(SIDE_NAMES if isinstance(problem, Interface) else ()))
+
     def memory(self, cells: float, dim: int) -> float:
-        return 400 * cells / math.factorial(dim)
+        """About 200 bytes a node, and 16 for each entry of its row. Factorisations come on top."""
+        entries = (self.degree + 2) ** dim * (1 if self.cell == "box" else 0.45)
+        return float((200 + 16 * entries) * self.degree**dim * cells / math.factorial(dim))

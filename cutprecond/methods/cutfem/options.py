@@ -9,15 +9,21 @@ from cutprecond.methods.base import Method
 
 
 class CutFemOptions(Method):
-    degree: Count = Field(1, le=1, description="The polynomial degree.")
-    cell: Literal["simplex"] = Field("simplex", description="Box grids are split into Kuhn simplices.")
-    nitsche: NonNegative | None = Field(None, description="The Nitsche penalty γ. Left out: 10·degree².")
+    degree: Count = Field(1, le=3, description="The polynomial degree, 1 to 3. From 2 on, Γ is curved.")
+    cell: Literal["simplex", "box"] = Field(
+        "simplex", description="The cells of a box grid: its Kuhn simplices, or its boxes."
+    )
+    nitsche: NonNegative | None = Field(
+        None, description="The Nitsche penalty γ. Left out: 10·degree², and more on slivers."
+    )
     ghost: NonNegative = Field(0.1, description="The ghost penalty β.")
     weights: Literal["harmonic", "volume"] = Field(
         "harmonic", description="The weights of the flux average: by the coefficients, or by the cut fractions."
     )
-    ghost_form: Literal["jump", "patch"] = Field(
-        "jump", description="Penalise jumps of normal derivatives, or the difference of neighbouring polynomials."
+    ghost_form: Literal["auto", "jump", "patch"] = Field(
+        "auto",
+        description="Penalise jumps of normal derivatives, or the difference of neighbouring polynomials. "
+        "`auto` is `jump` for degree 1, else `patch`.",
     )
     ghost_scaling: Literal["coefficient", "none"] = Field(
         "coefficient", description="Whether each side's ghost penalty is multiplied by its coefficient."
@@ -29,3 +35,7 @@ class CutFemOptions(Method):
     @property
     def penalty(self) -> float:
         return 10.0 * self.degree**2 if self.nitsche is None else self.nitsche
+
+    @property
+    def patch_ghost(self) -> bool:
+        return self.ghost_form == "patch" or (self.ghost_form == "auto" and self.degree > 1)

@@ -15,9 +15,9 @@ from cutprecond.core.threads import slices
 from cutprecond.fem.assembly import gather
 from cutprecond.fem.cut import INSIDE, OUTSIDE, Cut
 from cutprecond.fem.element import Element, lagrange
+from cutprecond.mesh.nodes import Nodes, make_nodes
 from cutprecond.problem.equations import Diffusion
 
-_POINTS_PER_BATCH = 60_000
 _VALUES_PER_BATCH = 50_000
 
 
@@ -25,8 +25,10 @@ _VALUES_PER_BATCH = 50_000
 class Space:
     cut: Cut
     element: Element
-    numbers: Ints  # (sides, nodes): the unknown's number, or −1 where the side has none
+    nodes: Nodes
+    inside: Mask  # per node
     fixed: Mask  # per node: whether it takes Dirichlet values
+    numbers: Ints  # (sides, nodes): the unknown's number, or −1 where the side has none
     fixed_values: Floats
     bulk: int
     band_nodes: Ints
@@ -41,54 +43,73 @@ class Space:
 
     def dofs(self, side: int, cells: Ints) -> Ints:
         """One side's numbers on cells, (local, cells)."""
-        return gather(self.numbers[side], self.cut.mesh.vertices(cells))
+        return gather(self.numbers[side], self.nodes.of_cells(cells))
 
     def cut_dofs(self, part: slice = slice(None)) -> Ints:
         """Every side's numbers on cut cells, (sides · local, cells)."""
         return np.vstack([self.dofs(side, self.cut.cells[part]) for side in self.sides])
 
+    def marked(self, *blocks: Ints) -> Mask:
+        """For each unknown, whether it is among the given numbers."""
+        marked = np.zeros(self.size + len(self.fixed_values), bool)
+        for numbers in blocks:
+            marked[numbers] = True
+        return marked[: self.size]
+
     def locate(self) -> tuple[Ints, Ints]:
         """The node and the side of each unknown."""
-        own = ~self.fixed if len(self.numbers) == 2 else ~self.fixed & self.cut.inside
+        own = ~self.fixed if len(self.numbers) == 2 else ~self.fixed & self.inside
         nodes = np.concatenate([np.flatnonzero(own), self.band_nodes])
-        outside = ~self.cut.inside[nodes]
-        outside[self.bulk :] ^= True
-        return nodes, outside.view(np.int8)
+        outside = ~self.inside[nodes]
+        outside[self.bulk :] ^= len(self.numbers) == 2
+        return nodes, (outside & (len(self.numbers) == 2)).view(np.int8)
 
     def uncut_batches(self) -> Iterator[tuple[int, Ints]]:
         """Sides, each with a batch of its uncut cells."""
-        length = _VALUES_PER_BATCH // self.element.size
-        for stretch in slices(self.cut.mesh.cell_count, 16 * length):
-            for side in self.sides:
-                cells = stretch.start + np.flatnonzero(self.cut.labels[stretch] == side)
-                yield from ((side, cells[part]) for part in slices(len(cells), length))
-
-    def cut_batches(self, points_per_piece: int) -> Iterator[slice]:
-        """Batches of the cut cells, as slices of `cut.cells`."""
-        return slices(len(self.cut.cells), _POINTS_PER_BATCH // (3 * points_per_piece))
+        return ((side, cells) for side in self.sides for cells in _batches(self.cut, side, self.element))
 
 
 def number_unknowns(cut: Cut, problem: Diffusion, degree: int) -> Space:
     """Number the unknowns, and evaluate each side's boundary data on the box."""
-    mesh, two_sided = cut.mesh, len(problem.sides) == 2
-    fixed = mesh.on_boundary if two_sided else cut.inside_walls()
-    on_cut = np.zeros(mesh.vertex_count, bool)
-    on_cut[mesh.vertices(cut.cells)] = True
-    own = [cut.inside, ~cut.inside] if two_sided else [cut.inside]
+    element, two_sided = lagrange(cut.mesh.dim, degree, cut.mesh.boxes), len(problem.sides) == 2
+    nodes = make_nodes(cut.mesh, element.exponents, degree)
+    inside = cut.inside(nodes, _batches(cut, INSIDE, element), cut.cells)
+    fixed = nodes.on_boundary if two_sided else _inside_walls(cut, element, nodes, inside)
+    on_cut = np.zeros(nodes.count, bool)
+    on_cut[nodes.of_cells(cut.cells)] = True
+    own = [inside, ~inside] if two_sided else [inside]
 
-    in_bulk = ~fixed if two_sided else cut.inside & ~fixed
-    running = np.cumsum(in_bulk, dtype=np.int32)
+    running = np.cumsum(~fixed if two_sided else inside & ~fixed, dtype=np.int32)
     bulk = int(running[-1])
     running -= 1
     numbers = np.stack([np.where(side, running, -1) for side in own])
-    band_nodes = np.flatnonzero(on_cut & ~fixed if two_sided else on_cut & ~fixed & ~cut.inside)
-    numbers[np.where(cut.inside[band_nodes], OUTSIDE, INSIDE), band_nodes] = bulk + np.arange(len(band_nodes))
+    band_nodes = np.flatnonzero(on_cut & ~fixed if two_sided else on_cut & ~fixed & ~inside)
+    numbers[np.where(inside[band_nodes], OUTSIDE, INSIDE), band_nodes] = bulk + np.arange(len(band_nodes))
 
     count, values = bulk + len(band_nodes), []
     walls = np.flatnonzero(fixed)
     for side, data in enumerate(problem.sides):
-        nodes = walls[own[side][walls] | on_cut[walls]]
-        numbers[side, nodes] = count + np.arange(len(nodes))
-        values.append(data.boundary(mesh.points(nodes)))
-        count += len(nodes)
-    return Space(cut, lagrange(mesh.dim, degree), numbers, fixed, np.concatenate(values), bulk, band_nodes)
+        active = walls[own[side][walls] | on_cut[walls]]
+        numbers[side, active] = count + np.arange(len(active))
+        values.append(data.boundary(nodes.points(active)))
+        count += len(active)
+    return Space(cut, element, nodes, inside, fixed, numbers, np.concatenate(values), bulk, band_nodes)
+
+
+def _batches(cut: Cut, side: int, element: Element) -> Iterator[Ints]:
+    length = _VALUES_PER_BATCH // element.size
+    for stretch in slices(cut.mesh.cell_count, 16 * length):
+        cells = stretch.start + np.flatnonzero(cut.labels[stretch] == side)
+        yield from (cells[part] for part in slices(len(cells), length))
+
+
+def _inside_walls(cut: Cut, element: Element, nodes: Nodes, inside: Mask) -> Mask:
+    """The nodes of the boundary faces that reach into the inside."""
+    marked = nodes.on_boundary & inside
+    if marked.any():
+        cells = nodes.cells_around(marked)
+        table = nodes.of_cells(cells)
+        for on_face, behind in zip(element.face_nodes, cut.mesh.neighbours(cells), strict=True):
+            wall = table[on_face][:, behind < 0]
+            marked[wall[:, inside[wall].any(axis=0)]] = True
+    return marked

@@ -5,15 +5,18 @@ each side. Its column blocks are the bases of the two subspaces.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from cutprecond.core.arrays import Floats
+from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.sparse import selection
 from cutprecond.fem.prolongation import sidewise_prolongations
+from cutprecond.methods.cutfem.sides import make_two_sides
 from cutprecond.methods.cutfem.space import Space
+from cutprecond.methods.cutfem.terms import Form
 from cutprecond.solvers.products import galerkin
 from cutprecond.solvers.system import Subspace, System
 
@@ -25,35 +28,42 @@ def copy_across(space: Space) -> sparse.csr_array:
     return selection(band, own, (space.size, space.size))
 
 
-def make_system(space: Space, matrix: sparse.csr_array, rhs: Floats, basis: str) -> System:
+def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats) -> System:
     """The system in the chosen basis, from A and b in the basis `sides`."""
-    mesh = space.cut.mesh
-    split = basis == "split" and len(space.sides) == 2
+    space, dim = form.space, form.space.cut.mesh.dim
+    two_sided = len(space.sides) == 2
+    split = form.options.basis == "split" and two_sided
+    identity = partial(sparse.eye_array, space.size, format="csr")
+    # Then the ghost penalty ties the cut cells and their neighbours together too tightly for a point smoother.
+    stiff = form.options.degree > 1 or form.options.ghost > 1
+    ghosts = [space.dofs(side, faces.behind) for side, faces in enumerate(form.ghost_faces) if stiff]
+    near = space.marked(space.cut_dofs(), *ghosts)
 
-    def hierarchy(unknowns: slice, *, continuous: bool = False) -> Iterator[sparse.csr_array]:
-        nodes, sides = space.locate()
+    def hierarchy(unknowns: slice | Ints, *, continuous: bool = False) -> Iterator[sparse.csr_array]:
+        nodes, sides = (array[unknowns] for array in space.locate())
         if continuous:
-            return sidewise_prolongations(mesh, nodes[unknowns], 0 * sides[unknowns], space.fixed[None])
-        return sidewise_prolongations(mesh, nodes[unknowns], sides[unknowns], space.numbers >= space.size)
-
-    def prolongations() -> Iterator[sparse.csr_array]:
-        if split:  # L⁻¹ first: only in the basis `sides` is point smoothing robust in the contrast
-            yield sparse.eye_array(space.size, format="csr") - copy_across(space)
-        yield from hierarchy(slice(None))
+            return sidewise_prolongations(space.nodes, nodes, 0 * sides, space.fixed[None])
+        return sidewise_prolongations(space.nodes, nodes, sides, space.numbers >= space.size)
 
     def subspace(unknowns: slice, *, continuous: bool = False) -> Subspace:
-        embedding = sparse.eye_array(space.size, format="csr")
-        if continuous and not split:
-            embedding += copy_across(space)
+        embedding = identity() + copy_across(space) if continuous and not split else identity()
         return Subspace(embedding[:, unknowns], partial(hierarchy, unknowns, continuous=continuous))
 
+    def restrict(block: sparse.csr_array, unknowns: slice | Ints) -> System:
+        within = np.flatnonzero(near[unknowns])
+        return System(block, rhs[unknowns], dim, partial(hierarchy, unknowns), {}, within, stiff)
+
+    def from_split() -> Iterator[sparse.csr_array]:
+        yield identity() - copy_across(space)  # L⁻¹: only in the basis `sides` is point smoothing robust
+        yield from hierarchy(slice(None))
+
+    system = in_sides = restrict(matrix, slice(None))
     if split:
-        change = sparse.eye_array(space.size, format="csr") + copy_across(space)
-        matrix, rhs = galerkin(matrix, change), change.T @ rhs
+        change = identity() + copy_across(space)
+        system = replace(in_sides, matrix=galerkin(matrix, change), rhs=change.T @ rhs, prolongations=from_split)
     subspaces = {
         "bulk": partial(subspace, slice(space.bulk), continuous=True),
         "band": partial(subspace, slice(space.bulk, None)),
     }
-    near = np.zeros(space.size + len(space.fixed_values), bool)
-    near[space.cut_dofs()] = True
-    return System(matrix, rhs, mesh.dim, prolongations, subspaces, np.flatnonzero(near[: space.size]))
+    two_sides = (lambda: make_two_sides(form, in_sides, restrict, split * copy_across(space))) if two_sided else None
+    return replace(system, subspaces=subspaces, two_sides=two_sides)

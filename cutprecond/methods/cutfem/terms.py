@@ -6,7 +6,7 @@
 Here {q} = k₁q₁ + k₂q₂ and s = γᾱ/h. A fictitious domain is side 1 alone, with k₁ = 1 and [v] = v.
 """
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,15 +14,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.fem.cut import INSIDE, Faces
+from cutprecond.fem.cut import INTERFACE, Faces
 from cutprecond.fem.pairs import CellPairs, pair_cells
-from cutprecond.fem.pieces import INTERFACE, on_pieces
 from cutprecond.fem.quadrature import Quadrature, on_cells, on_faces
-from cutprecond.fem.rules import data_degree, simplex_rule
+from cutprecond.fem.rules import data_degree
 from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.methods.cutfem.options import CutFemOptions
 from cutprecond.methods.cutfem.space import Space
 from cutprecond.problem.equations import Diffusion
+
+_SLIVER_BOUNDS = {"patch": 100, "jump": 2}
+"""The product nitsche · ghost / degree² that keeps the form definite on a sliver. Planes along the faces of a
+Kuhn grid, the worst case found, needed up to 51 with `patch`, and 1.4 with `jump`."""
 
 
 class Contribution(NamedTuple):
@@ -42,50 +45,70 @@ class Form:
         return data_degree(2 * self.options.degree, self.space.cut.mesh.cell_count)
 
     @cached_property
-    def whole_cells(self) -> WholeCells:
-        return WholeCells(self.space.element, simplex_rule(self.space.cut.mesh.dim, self.load_degree))
+    def cut_degree(self) -> int:
+        """A box's pieces are simplices, on which its polynomials have a higher total degree."""
+        return max(self.load_degree, 4 * self.options.degree if self.space.element.cell.box else 0)
 
-    def uncut_stiffness(self, side: int, cells: Ints) -> Contribution:
+    @cached_property
+    def whole_cells(self) -> WholeCells:
+        return WholeCells(self.space.element, self.space.element.cell.rule(self.load_degree))
+
+    @cached_property
+    def ghost_faces(self) -> list[Faces]:
+        return [self.space.cut.ghost_faces(side) for side in self.space.sides] if self.options.ghost else []
+
+    def uncut_stiffness(self, side: int, cells: Ints) -> list[Contribution]:
         """(α∇u, ∇v) on whole cells."""
         maps = self.space.cut.mesh.maps(cells)
         alpha = self.problem.sides[side].coefficient(self.whole_cells.points(maps))
-        return Contribution(self.space.dofs(side, cells), self.whole_cells.stiffness(maps, alpha))
+        return [Contribution(self.space.dofs(side, cells), self.whole_cells.stiffness(maps, alpha))]
 
-    def uncut_load(self, side: int, cells: Ints) -> Contribution:
+    def uncut_load(self, side: int, cells: Ints) -> list[Contribution]:
         """(f, v) on whole cells."""
         load = self.whole_cells.load(self.space.cut.mesh.maps(cells), self.problem.sides[side].source)
-        return Contribution(self.space.dofs(side, cells), vectors=load)
+        return [Contribution(self.space.dofs(side, cells), vectors=load)]
 
-    def cut_volume(self, side: int, part: slice) -> Contribution:
-        """(α∇u, ∇v) and (f, v) on one side's pieces of cut cells."""
-        cut, element, data = self.space.cut, self.space.element, self.problem.sides[side]
-        dx = on_pieces(cut, part, side, self.load_degree)
+    def mass(self, side: int, cells: Ints) -> list[Contribution]:
+        """(u, v) on whole cells. It is no part of the form, but preconditioners use it."""
+        dx = on_cells(self.space.cut.mesh.maps(cells), self.whole_cells.rule)
+        v = dx.values(self.space.element)
+        return [Contribution(self.space.dofs(side, cells), dx.matrices(v, v))]
+
+    def on_cut_cells(self, part: slice, regions: Sequence[int]) -> list[Contribution]:
+        """The terms on some regions of cut cells, whose rules are made together."""
+        rules = zip(regions, self.space.cut.pieces(part, self.cut_degree, regions), strict=True)
+        return [
+            self.interface(part, dx) if region == INTERFACE else self.piece(region, part, dx) for region, dx in rules
+        ]
+
+    def piece(self, side: int, part: slice, dx: Quadrature) -> Contribution:
+        """(α∇u, ∇v) and (f, v) on one side's pieces."""
+        element, data = self.space.element, self.problem.sides[side]
         load = dx.vectors(dx.values(element), data.source(dx.points))
-        if data.coefficient.constant is not None:
-            dx = on_pieces(cut, part, side, 2 * element.degree - 2)
-        alpha = data.coefficient(dx.points)
-        first, *others = (dx.matrices(slope, slope, alpha) for slope in dx.gradients(element))
-        return Contribution(self.space.dofs(side, cut.cells[part]), sum(others, first), load)
+        dofs = self.space.dofs(side, self.space.cut.cells[part])
+        return Contribution(dofs, dx.stiffness(element, data.coefficient(dx.points)), load)
 
-    def nitsche(self, part: slice) -> Contribution:
+    def interface(self, part: slice, ds: Quadrature) -> Contribution:
         """The terms on Γ."""
-        element = self.space.element
-        ds = on_pieces(self.space.cut, part, INTERFACE, self.load_degree)
-        h = ds.per_point(ds.maps.h)
+        h, v = ds.per_point(ds.maps.h), ds.values(self.space.element)
+        dofs = self.space.cut_dofs(part)
+        if self.problem.jump is None:
+            return Contribution(dofs, vectors=ds.vectors(v, self.problem.flux_jump_at(ds.points, ds.normals, h)))
         alpha = [side.coefficient(ds.points) for side in self.problem.sides]
         k, mean = self._weights(alpha, ds, part)
-        v, slope = ds.values(element), ds.normal_derivatives(element)
+        slope = ds.normal_derivatives(self.space.element)
 
         jump = np.vstack([v, -v][: len(alpha)])
         flux = np.vstack([k[i] * alpha[i] * slope for i in self.space.sides])
-        penalty = self.options.penalty * mean / h
+        needed = sum(k[i] ** 2 * alpha[i] * ds.per_point(self._trace_bound(i, part, ds)) for i in self.space.sides)
+        penalty = np.maximum(self.options.penalty * mean, needed) / h
         half = ds.matrices(penalty / 2 * jump - flux, jump)
         load = ds.vectors(penalty * jump - flux, self.problem.jump(ds.points))
         if len(alpha) == 2:
             load += ds.vectors(np.vstack([k[1] * v, k[0] * v]), self.problem.flux_jump_at(ds.points, ds.normals, h))
-        return Contribution(self.space.cut_dofs(part), half + half.transpose(0, 2, 1), load)
+        return Contribution(dofs, half + half.transpose(0, 2, 1), load)
 
-    def ghost_penalty(self, side: int, faces: Faces) -> Contribution:
+    def ghost_penalty(self, side: int, faces: Faces) -> list[Contribution]:
         """G on some of a side's ghost faces, with h the mean size of the two cells.
 
         `jump`: βα Σₗ h^(2l−1) ([∂ₙˡu], [∂ₙˡv])_F for l = 1…degree.
@@ -97,21 +120,21 @@ class Form:
         scale = np.full(len(h), self.options.ghost)
         if self.options.ghost_scaling == "coefficient":
             # α on Γ: a face may lie far on the other side, where this side's formula need not hold.
-            scale *= self.problem.sides[side].coefficient(self._on_interface[:, faces.cut])
+            scale *= self.problem.sides[side].coefficient(self.space.cut.sizes.anchor[:, faces.cut])
         pair = self.cell_pairs(side, faces)
         terms = []
-        if self.options.ghost_form == "jump":
-            near = on_faces(here, faces.face, simplex_rule(mesh.dim - 1, 2 * element.degree - 2))
+        if not self.options.patch_ghost:
+            near = on_faces(here, faces.face, element.cell, element.gradient_degree)
             far = near.seen_from(there)
             for order in range(1, element.degree + 1):
                 jump = pair.jump(near.normal_derivatives(element, order), far.normal_derivatives(element, order))
                 terms.append(near.matrices(jump, jump, near.per_point(scale * h ** (2 * order - 1))))
         else:
             for maps in (here, there):
-                dx = on_cells(maps, simplex_rule(mesh.dim, 2 * element.degree))
+                dx = on_cells(maps, element.cell.rule(2 * element.degree))
                 jump = pair.jump(dx.seen_from(here).values(element), dx.seen_from(there).values(element))
                 terms.append(dx.matrices(jump, jump, dx.per_point(scale / h**2)))
-        return Contribution(pair.dofs, sum(terms[1:], terms[0]))
+        return [Contribution(pair.dofs, sum(terms[1:], terms[0]))]
 
     def cell_pairs(self, side: int, faces: Faces) -> CellPairs:
         """A side's unknowns on the two cells of each face."""
@@ -124,12 +147,24 @@ class Form:
         total = alpha[0] + alpha[1]
         if self.options.weights == "harmonic":
             return [alpha[1] / total, alpha[0] / total], 2 * alpha[0] * (alpha[1] / total)
-        inside = on_pieces(self.space.cut, part, INSIDE, 0).measures()
-        fraction = ds.per_point(np.minimum(inside * math.factorial(len(ds.points)) / ds.maps.determinant, 1))
+        inside, outside = self.space.cut.sizes.inside[part], self.space.cut.sizes.outside[part]
+        fraction = ds.per_point(inside / (inside + outside))
         return [fraction, 1 - fraction], total / 2
 
-    @cached_property
-    def _on_interface(self) -> Floats:
-        """A point of Γ in each cut cell, (dim, cut cells)."""
-        ds = on_pieces(self.space.cut, slice(None), INTERFACE, 0)
-        return ds.points[:, ds.offsets[:-1]]
+    def _trace_bound(self, side: int, part: slice, ds: Quadrature) -> Floats:
+        """An estimate of h‖∂ₙv‖²_Γ over the side's energy in each cell, if the default penalty is to cover it.
+
+        A thick piece bounds the flux by the trace inequality. On a sliver the ghost penalty must, and
+        may be too weak for that at a penalty of 10·degree². For linear simplices with `jump` it never was.
+        """
+        options, sizes = self.options, self.space.cut.sizes
+        form = "patch" if options.patch_ghost else "jump"
+        if (
+            options.nitsche is not None
+            or not options.ghost
+            or (form, self.space.element.gradient_degree) == ("jump", 0)
+        ):
+            return np.zeros(len(ds.maps.determinant))
+        thick = 2 * options.degree**2 * ds.maps.h * sizes.surface[part] / np.maximum(sizes[side][part], 1e-300)
+        bound: Floats = np.minimum(thick, _SLIVER_BOUNDS[form] * options.degree**2 / options.ghost)
+        return bound

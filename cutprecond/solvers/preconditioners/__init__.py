@@ -1,6 +1,16 @@
 """The preconditioners, one module each. Importing a module registers it."""
 
-from cutprecond.solvers.preconditioners import amg, exact, multigrid, pointwise, split
+from cutprecond.solvers.preconditioners import amg, dirichlet_neumann, exact, multigrid, pointwise, split
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, AnyPreconditioner, Preconditioner
 
-__all__ = ["PRECONDITIONERS", "AnyPreconditioner", "Preconditioner", "amg", "exact", "multigrid", "pointwise", "split"]
+__all__ = [
+    "PRECONDITIONERS",
+    "AnyPreconditioner",
+    "Preconditioner",
+    "amg",
+    "dirichlet_neumann",
+    "exact",
+    "multigrid",
+    "pointwise",
+    "split",
+]

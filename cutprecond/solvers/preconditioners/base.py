@@ -4,7 +4,8 @@ from abc import abstractmethod
 from typing import Annotated, ClassVar
 
 from cutprecond.core.options import Labelled, Registry
-from cutprecond.solvers.system import Apply, System
+from cutprecond.solvers.operator import Assembled
+from cutprecond.solvers.system import Apply, Iteration, System
 
 
 class Preconditioner(Labelled):
@@ -15,6 +16,10 @@ class Preconditioner(Labelled):
 
     @abstractmethod
     def build(self, system: System) -> Apply: ...
+
+    def prepare(self, system: System) -> Iteration:
+        """Set up the solve of a system."""
+        return Iteration(Assembled(system.matrix), system.rhs, self.build(system))
 
 
 PRECONDITIONERS = Registry[Preconditioner]("preconditioner")

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from cutprecond.core.options import Count
 from cutprecond.solvers.cycle import Smoothing
-from cutprecond.solvers.inverse import geometric_cycle
+from cutprecond.solvers.inverse import best_smoothing, geometric_cycle
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.system import Apply, System
 
@@ -26,7 +26,7 @@ class Multigrid(Preconditioner):
 
     def build(self, system: System) -> Apply:
         if self.smoother == "auto":
-            smoothing = Smoothing(self.sweeps, growing=True, near_interface=system.near_interface)
+            smoothing = best_smoothing(system, self.sweeps)
         else:
             smoothing = Smoothing(self.sweeps, symmetric=self.smoother == "symmetric")
         return geometric_cycle(system, smoothing, self.cycles)

@@ -1,0 +1,94 @@
+"""Cutting simplices by the true level set, for elements of higher degree.
+
+It starts from the linear cut, and redoes the cells in which Γ is not flat. So planes, and pieces
+of Γ along faces, keep that cut's tie rule. Elsewhere φ is raised by the tie threshold, so that a
+zero counts as outside.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.threads import in_order, slices
+from cutprecond.fem.curved_rules import CurvedRules
+from cutprecond.fem.cut import CUT, INSIDE, INTERFACE, OUTSIDE, Cut
+from cutprecond.fem.element import lattice
+from cutprecond.fem.height_directions import surely_signed
+from cutprecond.fem.linear_cut import LinearCut
+from cutprecond.fem.pieces import on_pieces
+from cutprecond.fem.quadrature import Quadrature, collect
+from cutprecond.mesh.nodes import Nodes
+from cutprecond.problem.field import Field
+
+
+class CurvedCut(Cut):
+    def __init__(self, linear: LinearCut, level_set: Field) -> None:
+        self.mesh, self._linear, self._level_set = linear.mesh, linear, level_set
+        self._shift = linear.tie * float(np.median(np.ptp(linear.values, axis=0))) if len(linear.cells) else 0.0
+        self._rules = CurvedRules(level_set.expressions[0] + self._shift, self.mesh.dim)
+        self.labels = linear.labels.copy()
+        bent = np.zeros(self.mesh.cell_count, bool)
+
+        # Γ may enter a cell between its vertices: follow it from the linear cut until it closes.
+        marked = np.zeros(self.mesh.vertex_count, bool)
+        marked[self.mesh.vertices(linear.cells)] = True
+        front = visited = self.mesh.cells_around(marked)
+        while len(front):
+            for cells, labels in in_order(self._relabel, (front[part] for part in slices(len(front), 400))):
+                self.labels[cells], bent[cells] = labels, True
+            behind = self.mesh.neighbours(front[self.labels[front] == CUT])
+            front = np.setdiff1d(behind[behind >= 0], visited)
+            visited = np.append(visited, front)
+        self.cells = np.flatnonzero(self.labels == CUT)
+        self._bent = bent[self.cells]
+
+    def pieces(self, part: slice, degree: int, regions: Sequence[int]) -> list[Quadrature]:
+        cells, bent = self.cells[part], self._bent[part]
+        curved = self._rules.on_cells(self.mesh.maps(cells[bent]), degree, regions)
+        if bent.all():
+            return curved
+        flat, maps = np.searchsorted(self._linear.cells, cells[~bent]), self.mesh.maps(cells[~bent])
+        corners = self._linear.values[:, flat], self._linear.fitted[:, flat]
+        return [
+            collect(
+                self.mesh.maps(cells),
+                [(np.flatnonzero(bent), rule), (np.flatnonzero(~bent), on_pieces(maps, *corners, region, degree))],
+            )
+            for region, rule in zip(regions, curved, strict=True)
+        ]
+
+    def points_per_cell(self, degree: int) -> int:
+        return self._rules.points_per_cell(degree) if self._bent.any() else self._linear.points_per_cell(degree)
+
+    def inside(self, nodes: Nodes, uncut: Iterator[Ints], cut: Ints) -> Mask:
+        inside = np.zeros(nodes.count, bool)
+        for cells in uncut:
+            inside[nodes.of_cells(cells)] = True
+        near = np.unique(nodes.of_cells(cut))
+        inside[near] = self._level_set(nodes.points(near)) < -self._shift
+        return inside
+
+    def _relabel(self, cells: Ints) -> tuple[Ints, Ints]:
+        """Those of the cells in which Γ may be curved, and their labels."""
+        cells = cells[~self._is_flat(cells)]
+        maps = self.mesh.maps(cells)
+        inside, outside, surface = (r.measures() for r in self._rules.on_cells(maps, 0, (INSIDE, OUTSIDE, INTERFACE)))
+        crossed = surface > 100 * self._linear.tie * maps.h ** (self.mesh.dim - 1)  # more than the shift makes
+        return cells, np.where(crossed, CUT, np.where(inside > outside, INSIDE, OUTSIDE))
+
+    def _is_flat(self, cells: Ints) -> Mask:
+        """Whether φ keeps its sign, or is linear, or keeps its sign but for faces on which it vanishes."""
+        samples, corners = lattice(self.mesh.dim, 4), self.mesh.vertices(cells)  # (dim + 1, samples), (dim + 1, cells)
+        points: Floats = self.mesh.points(corners.ravel()).reshape(self.mesh.dim, *corners.shape)
+        phi, noise = self._level_set(np.einsum("aic,iq->aqc", points, samples)), 10 * self._shift
+        low, high = phi.min(axis=0), phi.max(axis=0)
+        linear = np.abs(phi - samples.T @ phi[samples.argmax(axis=1)]).max(axis=0) <= noise
+        zero = self._linear.on_interface[corners]
+        vanishes = np.array([np.abs(phi[face == 0]).max(axis=0) <= noise for face in samples])
+        vanishes &= zero.sum(axis=0) - zero == self.mesh.dim
+        fitted, crossed = np.zeros_like(vanishes), self._linear.labels[cells] == CUT
+        fitted[:, crossed] = self._linear.fitted[:, np.searchsorted(self._linear.cells, cells[crossed])]
+        along_faces = vanishes.any(axis=0) & (vanishes | ~fitted).all(axis=0) & ((low >= -noise) | (high <= noise))
+        flat: Mask = surely_signed(low, high) | linear | along_faces
+        return flat

@@ -1,0 +1,175 @@
+"""Quadrature on simplices cut by the true level set, by height functions (after Saye, 2015).
+
+Take an edge along which φ is monotone. The lines parallel to it run from a bottom face to a top
+face, and each meets Γ at most once. The integral along a line is a smooth function of its foot,
+except where φ vanishes on either face. So the feet come from the same construction one dimension
+lower, with those two functions in place of φ. A simplex with no such edge is bisected.
+
+The simplices may be cells, or faces in a space of higher dimension.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.jit import kernel
+from cutprecond.fem.cut import INSIDE, INTERFACE, OUTSIDE
+from cutprecond.fem.element import lattice
+from cutprecond.fem.height_directions import split, with_room
+from cutprecond.fem.quadrature import Quadrature
+from cutprecond.fem.roots import MAX_ROOTS, evaluate, find_roots, scalar_registers
+from cutprecond.fem.rules import simplex_rule
+from cutprecond.mesh.base import Maps
+from cutprecond.problem.expression import Expression
+from cutprecond.problem.program import compile_program
+
+_MAX_DEPTH = {1: 0, 2: 16, 3: 8}
+"""Bisections by dimension. Only a kink or a singular point of Γ exhausts them."""
+
+_LEAST_GAUSS = {2: 6, 3: 4}
+"""Points per interval across the lines, by the dimension of the space: they resolve Γ's curvature."""
+
+
+class Points(NamedTuple):
+    """Those of simplex i are `offsets[i]` up to `offsets[i + 1]`."""
+
+    offsets: Ints
+    barycentric: Floats  # (points, corners)
+    weights: Floats  # for the unit simplex. On Γ they still lack the factor |∇φ|
+    regions: Ints
+
+
+class CurvedRules:
+    """The rules of one level set. They use φ and its gradient at single points."""
+
+    def __init__(self, level_set: Expression, dim: int) -> None:
+        self._dim = dim
+        self._program = compile_program([level_set, *(level_set.derivative(axis) for axis in range(3))])
+
+    def points_per_cell(self, degree: int) -> int:
+        return int(3 * (degree // 2 + 1) * (2 * self._across(degree + 1)) ** (self._dim - 1))
+
+    def on_cells(self, maps: Maps, degree: int, regions: Sequence[int]) -> list[Quadrature]:
+        """Rules on some regions of cells."""
+        corners = maps.origin[:, None] + np.pad(maps.jacobian, ((0, 0), (1, 0), (0, 0)))
+        points = self.on_simplices(corners, degree)
+        owners = np.repeat(np.arange(len(maps.determinant)), np.diff(points.offsets))
+        rules = []
+        for region in regions:
+            chosen = np.flatnonzero(points.regions == region)
+            reference = np.ascontiguousarray(points.barycentric[chosen, 1:].T)
+            weights = points.weights[chosen] * maps.determinant[owners[chosen]]
+            rule = Quadrature(maps, np.searchsorted(chosen, points.offsets), reference, weights, reference[:, :0])
+            if region == INTERFACE:
+                gradient = np.nan_to_num(self._program.run(rule.points)[0][1 : 1 + self._dim])
+                length = np.linalg.norm(gradient, axis=0)
+                rule = Quadrature(maps, rule.offsets, reference, weights * length, gradient / (length + (length == 0)))
+            rules.append(rule)
+        return rules
+
+    def on_simplices(self, corners: Floats, degree: int) -> Points:
+        """Points on both sides of Γ in simplices (dim, corners, n), and on Γ if they are cells."""
+        count = corners.shape[2]
+        images = np.zeros((count, 1, corners.shape[1], 3))
+        images[:, 0, :, : self._dim] = corners.T
+        return self._rule(images, np.ones(count, np.int64), np.zeros(count, bool), degree, outermost=True)
+
+    def _across(self, degree: int) -> int:
+        return max(degree // 2 + 1, _LEAST_GAUSS[self._dim])
+
+    def _rule(self, images: Floats, active: Ints, rough: Mask, degree: int, *, outermost: bool = False) -> Points:
+        """A rule on each of n simplices, none of whose intervals spans a zero of that simplex's functions.
+
+        Function f is φ on the simplex with corners images[i, f], and matters if bit f of active[i] is set.
+        """
+        count, functions, corners, _ = images.shape
+        if corners == 1:
+            return Points(np.arange(count + 1), np.ones((count, 1)), np.ones(count), np.empty(0, np.int8))
+        samples = 0.998 * lattice(corners - 1, 4).T + 0.002 / corners  # off the faces, where φ may have kinks
+        depths = np.where(rough, 0, _MAX_DEPTH[corners - 1])
+        parent, inner, size, active, rough = split(*self._program, images, active, depths, samples.copy())
+        images = inner[:, None] @ images[parent]
+
+        faces = np.stack([np.delete(images, end, axis=2) for end in (1, 0)], axis=1)  # bottom and top
+        faces = faces.reshape(len(parent), 2 * functions, corners - 1, 3)
+        feet = self._rule(faces, active | active << functions, rough, degree + 1)
+        gauss = simplex_rule(1, degree if outermost else 2 * self._across(degree) - 1)
+        surface = outermost and corners == self._dim + 1
+        program, along = self._program, (gauss.points[0], gauss.weights, outermost, surface)
+        lifted = Points(
+            *_lift(*program, images, inner, size, active, rough, feet.offsets, feet.barycentric, feet.weights, *along)
+        )
+        return lifted._replace(offsets=lifted.offsets[np.searchsorted(parent, np.arange(count + 1))])
+
+
+@kernel
+def _lift(
+    instructions: Ints,
+    constants: Floats,
+    outputs: Ints,
+    registers: int,
+    images: Floats,
+    inner: Floats,
+    size: Floats,
+    active: Ints,
+    rough: Mask,
+    foot_offsets: Ints,
+    feet: Floats,
+    foot_weights: Floats,
+    gauss: Floats,
+    gauss_weights: Floats,
+    signed: bool,
+    surface: bool,
+) -> tuple[Ints, Floats, Floats, Ints]:
+    """Put Gauss points between the roots on the line above each foot, and with `surface`, points on the roots."""
+    r, functions, n = scalar_registers(constants, registers), images.shape[1], images.shape[2]
+    offsets, count = np.zeros(len(images) + 1, np.int64), 0
+    table = np.empty((len(feet) * (2 * len(gauss) + 1), n + 2))  # barycentric coordinates, weight, region
+    line, breaks = np.empty((2, 3)), np.empty(functions * MAX_ROOTS + 2)  # the line's start and direction
+    for leaf in range(len(images)):
+        for foot in range(foot_offsets[leaf], foot_offsets[leaf + 1]):
+            length, weight = (
+                feet[foot, 0],
+                foot_weights[foot] * size[leaf],
+            )  # a line's length is its foot's coordinate 0
+            breaks[0], found = 0.0, 1
+            for f in range(functions):
+                for axis in range(3):
+                    line[0, axis] = length * images[leaf, f, 0, axis]
+                    line[1, axis] = length * (images[leaf, f, 1, axis] - images[leaf, f, 0, axis])
+                    for i in range(2, n):
+                        line[0, axis] += feet[foot, i - 1] * images[leaf, f, i, axis]
+                if active[leaf] >> f & 1:
+                    found = find_roots(instructions, outputs, r, line, rough[leaf], breaks, found)
+            breaks[found] = 1.0
+            table = with_room(table, count + found * (len(gauss) + 1))
+            for k in range(found):
+                width, region = breaks[k + 1] - breaks[k], INSIDE
+                if signed:
+                    t = breaks[k] + width / 2
+                    x, y, z = line[0, 0] + t * line[1, 0], line[0, 1] + t * line[1, 1], line[0, 2] + t * line[1, 2]
+                    region = INSIDE if evaluate(instructions, outputs, r, x, y, z)[0] < 0 else OUTSIDE
+                for q in range(len(gauss) + (surface and k > 0)):
+                    if q < len(gauss):
+                        t = breaks[k] + width * gauss[q]
+                        table[count, n], table[count, n + 1] = weight * length * width * gauss_weights[q], region
+                    else:
+                        t = breaks[k]
+                        x, y, z = line[0, 0] + t * line[1, 0], line[0, 1] + t * line[1, 1], line[0, 2] + t * line[1, 2]
+                        _, gx, gy, gz = evaluate(instructions, outputs, r, x, y, z)
+                        slope = abs(gx * line[1, 0] + gy * line[1, 1] + gz * line[1, 2])
+                        table[count, n], table[count, n + 1] = weight * length / slope if slope > 0 else 0.0, INTERFACE
+                    for j in range(n):
+                        table[count, j] = length * ((1 - t) * inner[leaf, 0, j] + t * inner[leaf, 1, j])
+                        for i in range(2, n):
+                            table[count, j] += feet[foot, i - 1] * inner[leaf, i, j]
+                    count += 1
+        offsets[leaf + 1] = count
+    barycentric, weights, regions = np.empty((count, n)), np.empty(count), np.empty(count, np.int8)
+    for i in range(count):
+        weights[i], regions[i] = table[i, n], table[i, n + 1]
+        for j in range(n):
+            barycentric[i, j] = table[i, j]
+    return offsets, barycentric, weights, regions

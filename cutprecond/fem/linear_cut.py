@@ -1,0 +1,95 @@
+"""Cutting simplices by the nodal linear interpolant of a level set φ, which is negative inside.
+
+The tie rule: a vertex value counts as zero if it is below 1e-10 of the largest value at the
+neighbouring vertices, or below the rounding error of the vertex's position. A cell with values of
+one strict sign lies on that side, and one with only zeros takes the side of its centre. Where Γ
+runs along a face, the inside cell carries it, as a cut cell with an empty outside piece.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.threads import in_order, slices
+from cutprecond.fem.cut import CUT, INSIDE, OUTSIDE, Cut
+from cutprecond.fem.pieces import on_pieces
+from cutprecond.fem.quadrature import Quadrature
+from cutprecond.fem.resolution import check_resolved
+from cutprecond.fem.rules import simplex_rule
+from cutprecond.mesh.base import Mesh
+from cutprecond.mesh.nodes import Nodes
+from cutprecond.problem.field import Field
+
+_NEGATIVE, _POSITIVE, _ZERO = 1, 2, 4
+_TIE = 1e-10
+
+
+@dataclass
+class LinearCut(Cut):
+    mesh: Mesh
+    labels: Ints
+    cells: Ints
+    values: Floats  # (dim + 1, cut cells): φ at their vertices
+    fitted: Mask  # (dim + 1, cut cells): which of their faces are part of Γ
+    inside_vertices: Mask
+    on_interface: Mask  # per vertex: whether φ counts as zero
+    tie: float  # the relative size up to which it does
+
+    def pieces(self, part: slice, degree: int, regions: Sequence[int]) -> list[Quadrature]:
+        maps = self.mesh.maps(self.cells[part])
+        return [on_pieces(maps, self.values[:, part], self.fitted[:, part], region, degree) for region in regions]
+
+    def points_per_cell(self, degree: int) -> int:
+        return 4 * max(len(simplex_rule(self.mesh.dim, degree).weights), 4)
+
+    def inside(self, nodes: Nodes, uncut: Iterator[Ints], cut: Ints) -> Mask:
+        return self.inside_vertices
+
+
+def cut_linearly(mesh: Mesh, level_set: Field, *, walls_bound_inside: bool = False) -> LinearCut:
+    """Classify the cells. With `walls_bound_inside`, boundary faces on which φ vanishes belong to Γ."""
+    tie = max(_TIE, 8 * float(np.finfo(float).eps) * mesh.reach / mesh.h)
+    phi = _vertex_values(mesh, level_set, tie)
+    flags = np.where(phi < 0, np.uint8(_NEGATIVE), np.where(phi > 0, np.uint8(_POSITIVE), np.uint8(_ZERO)))
+    signs = mesh.combine_flags(flags)
+    labels = ((signs & (_NEGATIVE | _POSITIVE)) - 1).view(np.int8)  # −1 where φ has only zeros
+
+    touching = np.flatnonzero(signs >= _ZERO)
+    undecided = touching[labels[touching] < 0]
+    centres = mesh.points(mesh.vertices(undecided).ravel()).reshape(mesh.dim, mesh.dim + 1, -1).mean(axis=1)
+    labels[undecided] = np.where(level_set(centres) < 0, INSIDE, OUTSIDE)
+
+    carriers = touching[labels[touching] == INSIDE]
+    zero = phi[mesh.vertices(carriers)] == 0
+    behind = mesh.neighbours(carriers)
+    outside_behind = np.where(behind < 0, walls_bound_inside, labels[behind] == OUTSIDE)
+    on_interface = (zero.sum(axis=0) - zero == mesh.dim) & outside_behind
+    labels[carriers[on_interface.any(axis=0)]] = CUT
+
+    cells = np.flatnonzero(labels == CUT)
+    fitted = np.zeros((mesh.dim + 1, len(cells)), bool)
+    fitted[:, np.isin(cells, carriers)] = on_interface[:, on_interface.any(axis=0)]
+    inside = phi <= 0
+    beyond = mesh.vertices(touching[labels[touching] != INSIDE])
+    inside[beyond] = phi[beyond] < 0
+    check_resolved(mesh, level_set, phi, cells)
+    return LinearCut(mesh, labels, cells, phi[mesh.vertices(cells)], fitted, inside, phi == 0, tie)
+
+
+def _vertex_values(mesh: Mesh, level_set: Field, tie: float) -> Floats:
+    """φ at every vertex, with ties set to zero."""
+    phi = np.empty(mesh.vertex_count)
+
+    def evaluate(part: slice) -> None:
+        phi[part] = level_set(mesh.points(np.arange(part.start, part.stop)))
+
+    for _ in in_order(evaluate, slices(mesh.vertex_count, 32_768)):
+        pass
+    size = np.abs(phi)
+    suspects = (size <= tie * size.max()) & (size > 0)
+    if suspects.any():
+        corners = mesh.vertices(mesh.cells_around(suspects))
+        phi[corners[size[corners] <= tie * size[corners].max(axis=0)]] = 0
+    return phi
