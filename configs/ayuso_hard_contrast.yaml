@@ -1,0 +1,27 @@
+# Table 3 of Ayuso de Dios, Dunn, Sarkis and Scacchi, with bilinear elements.
+# docs/dirichlet_neumann.md explains the settings, and how closely the tables agree.
+title: Ayuso de Dios et al., hard inclusion
+
+geometry:
+  box: [[0, 1], [0, 1]]
+  level_set: sqrt((x - 0.5)^2 + (y - 0.5)^2) - 0.15
+
+problem:
+  type: interface
+  source: exp(x + 2*y)                   # the paper gives none; a symmetric one would lower the counts
+
+method: {type: cutfem, cell: box, nitsche: 5, ghost: 100}
+
+preconditioner:
+  - {type: none, label: CG}
+  - {type: dirichlet_neumann, label: Schur, variant: none, side: inside}
+  - {type: dirichlet_neumann, label: DN2, variant: two_level, side: inside}
+  - {type: dirichlet_neumann, label: DN1, variant: one_level, side: inside}
+  - multigrid                            # not in the paper
+
+refinement: {cells: 8, levels: 3}
+solver: {tolerance: 1e-6, norm: residual, max_iterations: 100000, allow_unconverged: true}
+measure: [condition, condition_preconditioned]
+sweep:
+  problem.coefficient.inside: [1, 1e2, 1e4, 1e6, 1e8]
+published: published/ayuso_hard_contrast.csv
