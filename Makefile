@@ -14,7 +14,7 @@ run: $(VENV)/.base
 	$(BIN)/cutprecond run $(SPEC) $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

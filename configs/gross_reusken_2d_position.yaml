@@ -11,7 +11,7 @@ parameters:
   u: (3*X^2*Y - Y^3) * (exp(1 - X^4 - Y^4) - 1)   # the tables fit this exponent, not the printed one
 
 geometry:
-  mesh: meshes/square.msh                          # [-1.5, 1.5]², as Netgen meshes it for h = 3/8
+  mesh: meshes/square.msh                          # the paper's coarse mesh of [-1.5, 1.5]²
   level_set: (X^4 + Y^4)^(1/4) - 1
 
 problem:

@@ -59,7 +59,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # a full disk costs only the next run's time
+        from filelock import FileLock
+
+        # Unlocked, two processes could file different signatures under one name. A full disk costs only time.
+        with suppress(OSError), FileLock(Path(self.cache_path, ".lock")):
             super().save_overload(signature, compiled)
 
 

@@ -157,6 +157,16 @@ def test_the_matrix_is_symmetric_and_definite_with_slivers(method):
     assert np.linalg.eigvalsh(matrix)[0] > 0
 
 
+@every_new_element
+def test_odd_cell_counts_shared_edges_and_empty_domains(method):
+    union = "min(max(0.2 - x, x - 0.4, 0.2 - y, y - 0.8), max(0.2 - x, x - 0.8, 0.4 - y, y - 0.6))"
+    sweep = {"geometry.level_set": [union, "1 + x"]}
+    rows = cutprecond.run(spec(box=(0, 1), cells=37, method=method, solver={"tolerance": 1e-6}, sweep=sweep))
+    assert list(rows.status) == ["converged", "unresolved"]
+    assert (rows.volume[0], rows.surface[0]) == pytest.approx((0.2, 2.4), rel=0.04)
+    assert rows.iterations[0] <= (25 if method["degree"] == 3 else 15)
+
+
 def test_box_cells_need_a_uniform_grid():
     with pytest.raises(InputError, match=r"method\.cell: box cells need"):
         cutprecond.run(spec(method={"cell": "box"}), settings={"refinement.region": "interface"})
