@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -17,8 +18,10 @@ COARSEST = 50
 
 _MAX_GROWTH = 8
 _SHIFT = 1e-13
-"""Coarse functions cut off at an interface can be linearly dependent. Raising the coarsest diagonal
-by this fraction makes that matrix regular, and the prolongation removes what the null space picks up."""
+"""Coarse functions cut off at an interface can be linearly dependent. Raising the diagonal
+by this fraction makes their matrix regular, and the prolongation removes what the null space picks up."""
+
+Invert: TypeAlias = Callable[[sparse.csr_array], Apply]
 
 
 @dataclass(frozen=True)
@@ -30,14 +33,16 @@ class Smoothing:
     growing: bool = False  # double the sweeps on each much smaller level: the variable V-cycle
     near_interface: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     """These unknowns get an extra symmetric sweep, as the Nitsche penalty couples them strongly."""
-    interface_solver: Callable[[sparse.csr_array], Apply] | None = None
-    """Makes an exact solve in place of that sweep, on the levels of the finest size."""
+    interface_solver: Callable[[int], Invert | None] = lambda _: None
+    """By how many coarsenings lie above a level: what makes an exact solve in place of that sweep."""
 
 
 class Level:
     """One level's smoothers and its transfers to the next."""
 
-    def __init__(self, matrix: sparse.csr_array, prolongation: sparse.csr_array, smoothing: Smoothing) -> None:
+    def __init__(
+        self, matrix: sparse.csr_array, prolongation: sparse.csr_array, smoothing: Smoothing, depth: int
+    ) -> None:
         self.matrix = matrix
         self.prolongation = prolongation
         self.restriction = prolongation.T.tocsr()
@@ -46,8 +51,8 @@ class Level:
         self._smoother = GaussSeidel(matrix)
         self._near_rows = matrix[smoothing.near_interface]
         compact = self._near_rows[:, smoothing.near_interface]
-        solver = smoothing.interface_solver
-        self._solve_near = solver(compact) if solver else partial(GaussSeidel(compact).solve, sweeps=1)
+        solver = smoothing.interface_solver(depth)
+        self._solve_near = solver(_regular(compact)) if solver else partial(GaussSeidel(compact).solve, sweeps=1)
 
     def smooth_before(self, x: Floats, rhs: Floats) -> None:
         for _ in range(self._smoothing.sweeps):
@@ -71,24 +76,22 @@ class VCycle:
         self,
         matrix: sparse.csr_array,
         prolongations: Iterable[sparse.csr_array],
-        invert: Callable[[sparse.csr_array], Apply],
+        invert: Invert,
         smoothing: Smoothing,
         cycles: int = 1,
     ) -> None:
         self.cycles = cycles
         self.levels: list[Level] = []
         steps, most, doubled_at = iter(prolongations), _MAX_GROWTH * smoothing.sweeps, matrix.nnz
+        depth = 0
         while matrix.shape[0] > COARSEST and (prolongation := next(steps, None)) is not None:
-            self.levels.append(Level(matrix, prolongation, smoothing))
+            self.levels.append(Level(matrix, prolongation, smoothing, depth))
+            depth += prolongation.shape[1] < prolongation.shape[0]  # a change of basis is no coarsening
             matrix = galerkin(matrix, prolongation, self.levels[-1].restriction)
             smoothing = replace(smoothing, near_interface=np.unique(prolongation[smoothing.near_interface].indices))
-            if prolongation.shape[1] < prolongation.shape[0]:
-                smoothing = replace(smoothing, interface_solver=None)
             if smoothing.growing and 2 * matrix.nnz < doubled_at:
                 smoothing, doubled_at = replace(smoothing, sweeps=min(2 * smoothing.sweeps, most)), matrix.nnz
-        if self.levels:
-            matrix = matrix + sparse.diags_array(_SHIFT * matrix.diagonal(), format="csr")
-        self._solve_coarsest = invert(matrix)
+        self._solve_coarsest = invert(_regular(matrix) if self.levels else matrix)
 
     def __call__(self, rhs: Floats) -> Floats:
         return self._solve(0, rhs, self.cycles)
@@ -103,3 +106,7 @@ class VCycle:
             add_product(level.prolongation, self._solve(depth + 1, defect), x)
             level.smooth_after(x, rhs)
         return x
+
+
+def _regular(matrix: sparse.csr_array) -> sparse.csr_array:
+    return matrix + sparse.diags_array(_SHIFT * matrix.diagonal(), format="csr")

@@ -7,7 +7,7 @@ from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.solvers.algebraic import Coarsening, algebraic_prolongations
 from cutprecond.solvers.cg import conjugate_gradients
-from cutprecond.solvers.cycle import COARSEST, Smoothing, VCycle
+from cutprecond.solvers.cycle import COARSEST, Invert, Smoothing, VCycle
 from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.stopping import StoppingRule
 from cutprecond.solvers.system import Apply, System
@@ -15,6 +15,7 @@ from cutprecond.solvers.system import Apply, System
 _CHEAP = {2: 300_000, 3: 10_000}
 """By dimension, the unknowns up to which factorising takes about a second or less."""
 
+_DEEP = 3
 _NEGATIVE_PIVOT = "the matrix is not positive definite: a pivot is not positive"
 _TO_ROUNDING = StoppingRule(tolerance=1e-13, max_iterations=2000)
 
@@ -64,7 +65,15 @@ def best_cycle(system: System) -> Apply:
 
 
 def best_smoothing(system: System, sweeps: int = 1) -> Smoothing:
-    solver = factorise if system.stiff_interface else None
+    """Solve at the interface exactly where it is stiff, and in 2D, where that is cheap, on the deep levels.
+
+    A coarse level inherits the finest level's Nitsche penalty, which is ever stronger beside its own stiffness.
+    """
+
+    def solver(depth: int) -> Invert | None:
+        exact = system.stiff_interface if depth == 0 else system.dim == 2 and depth >= _DEEP
+        return factorise if exact and len(system.near_interface) else None
+
     return Smoothing(sweeps, growing=True, near_interface=system.near_interface, interface_solver=solver)
 
 

@@ -90,11 +90,11 @@ def test_orders_on_mesh_files(tmp_path, dim, degree, levels):
 def test_multigrid_is_robust(method):
     sweep = {"problem.coefficient.inside": [1e-6, 1, 1e6]}
     rows = solve(
-        cells=9, levels=[1, 3], problem={"source": "1 + x"}, method=method, solver={"tolerance": 1e-6}, sweep=sweep
+        cells=9, levels=[1, 4], problem={"source": "1 + x"}, method=method, solver={"tolerance": 1e-6}, sweep=sweep
     )
     counts = rows.groupby("level").iterations.max()
     assert counts.max() <= (25 if method["degree"] == 3 else 15)
-    assert counts[3] <= counts[1] + 2
+    assert counts[4] <= counts[1] + 1
 
 
 @every_new_element

@@ -66,7 +66,7 @@ def test_multigrid_is_robust_in_the_contrast(kind, dim, levels):
 
 def assert_counts_agree(rows):
     for row in rows.itertuples():
-        margin = {"rel": 0.2, "abs": 2} if row.preconditioner == "SGS" else {"abs": 4}
+        margin = {"rel": 0.2} if row.preconditioner == "SGS" else {"abs": 4}
         assert row.iterations == pytest.approx(row.iterations_paper, **margin), row
 
 
@@ -93,7 +93,8 @@ def test_3d_tables(name):
         assert row.dofs_bulk == row.dofs_bulk_paper
         assert row.dofs_band == pytest.approx(row.dofs_band_paper, abs=row.level == 5)
     rows = rows[rows.level > 0]
-    assert_counts_agree(rows)
+    # SGS depends on the numbering, which the paper does not give for its locally refined fictitious domain.
+    assert_counts_agree(rows if name == "gross_reusken_3d" else rows[rows.preconditioner != "SGS"])
     assert (rows.condition / rows.condition_paper).between(1 / 1.5, 1.5).all()
     if name == "gross_reusken_3d":
         assert list(rows.error_l2) == pytest.approx(list(rows.error_l2_paper), rel=0.3)
