@@ -19,11 +19,11 @@ def _number(value: Any, info: ValidationInfo) -> Any:
     return value
 
 
-_NUMBER = BeforeValidator(_number, json_schema_input_type=float | str)
-Number = Annotated[float, Field(allow_inf_nan=False), _NUMBER]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), _NUMBER]
-NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), _NUMBER]
-Count = Annotated[int, Field(ge=1, le=10**9), _NUMBER]
+FROM_FORMULA = BeforeValidator(_number, json_schema_input_type=float | str)
+Number = Annotated[float, Field(allow_inf_nan=False), FROM_FORMULA]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), FROM_FORMULA]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), FROM_FORMULA]
+Count = Annotated[int, Field(ge=1, le=10**9), FROM_FORMULA]
 
 
 def plain_name(name: object) -> str:

@@ -63,7 +63,7 @@ class _Bisection:
     def near_interface(self) -> Mask:
         phi = self._level_set(self.points)[self.cells]
         near: Mask = np.abs(phi).min(axis=0) <= _NEAR * np.ptp(phi, axis=0)
-        return near
+        return near if near.any() else ~near  # until the mesh sees Γ, it may be anywhere
 
     def bisect(self, marked: Mask) -> None:
         """Bisect the marked cells, and as many others as conformity needs."""

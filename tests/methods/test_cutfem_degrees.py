@@ -167,6 +167,12 @@ def test_odd_cell_counts_shared_edges_and_empty_domains(method):
     assert rows.iterations[0] <= (25 if method["degree"] == 3 else 15)
 
 
+def test_local_refinement_finds_an_interface_that_the_coarse_mesh_misses():
+    rows = cutprecond.run(spec(cells=1, levels=[0, 5]), settings={"refinement.region": "interface"})
+    assert list(rows.status) == ["unresolved", "converged"]
+    assert rows.surface[1] == pytest.approx(1.2 * np.pi, rel=0.01)
+
+
 def test_box_cells_need_a_uniform_grid():
     with pytest.raises(InputError, match=r"method\.cell: box cells need"):
         cutprecond.run(spec(method={"cell": "box"}), settings={"refinement.region": "interface"})

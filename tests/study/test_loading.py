@@ -82,6 +82,7 @@ BOMB = "a0: &a0 [1]\n" + "".join(f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]
         ("label: P_A", "label: level", "names a result column"),
         ("ghost: 0.1", "ghost: 0,1", r"a.yaml:10: .* 0\.1"),
         ("ghost: 0.1", "ghost: -1", r"a.yaml:10: method.ghost: must be greater than or equal to 0"),
+        ("ghost: 0.1", "degree: 4", "a.yaml:10: method.degree: must be less than or equal to 3"),
         ("ghost: 0.1", "ghost: x", "depends on the position"),
         ("ghost: 0.1", "ghost: true", "expected a number"),
         ("ghost: 0.1", "ghost: .nan", "cannot read"),

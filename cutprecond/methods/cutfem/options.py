@@ -1,15 +1,17 @@
 """The options of the discrete form."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cutprecond.core.options import Count, NonNegative
+from cutprecond.core.options import FROM_FORMULA, NonNegative
 from cutprecond.methods.base import Method
 
 
 class CutFemOptions(Method):
-    degree: Count = Field(1, le=3, description="The polynomial degree, 1 to 3. From 2 on, Γ is curved.")
+    degree: Annotated[int, Field(ge=1, le=3), FROM_FORMULA] = Field(
+        1, description="The polynomial degree, 1 to 3. From 2 on, Γ is curved."
+    )
     cell: Literal["simplex", "box"] = Field(
         "simplex", description="The cells of a box grid: its Kuhn simplices, or its boxes."
     )
