@@ -3,16 +3,16 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import ROOT, spec, without_timings, write_spec
 
 import cutprecond
 from cutprecond.study.examples import example_specs
+from support import ROOT, spec, without_timings, write_spec
 
 SWEEP = {"problem.coefficient.inside": [1, 1e3]}
 
 
 def rows():
-    return pd.read_csv("results/study/results.csv", float_precision="round_trip")
+    return pd.read_csv("results/study/results.csv")
 
 
 def test_run_writes_the_result_folder(cli):

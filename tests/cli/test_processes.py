@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+
 from support import ROOT, solve, spec, start, write_spec
 
 SLOW = spec(levels=[0, 1, 6], preconditioner="sgs")

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import field
 
 from cutprecond.fem.box_cut import BoxCut
 from cutprecond.fem.curved_cut import CurvedCut
@@ -12,6 +11,7 @@ from cutprecond.fem.linear_cut import cut_linearly
 from cutprecond.fem.quadrature import on_cells
 from cutprecond.fem.rules import ReferenceCell
 from cutprecond.mesh.grid import Grid
+from support import field
 
 
 def curved(text, dim, n):

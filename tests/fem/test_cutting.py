@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import field
 
 from cutprecond.fem.cut import INSIDE, INTERFACE, OUTSIDE
 from cutprecond.fem.element import lagrange
@@ -17,6 +16,7 @@ from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.simplices import SimplexMesh
 from cutprecond.problem.expression import ZERO
 from cutprecond.problem.field import Field
+from support import field
 
 ALL = slice(None)
 

@@ -1,7 +1,6 @@
 import meshio
 import numpy as np
 import pytest
-from support import CIRCLE, SPHERE, SQUARE, field, tetrahedra
 
 from cutprecond import InputError
 from cutprecond.mesh.gmsh import read_gmsh
@@ -9,6 +8,7 @@ from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.local_refinement import refine_near
 from cutprecond.mesh.refinement import refine
 from cutprecond.mesh.simplices import SimplexMesh
+from support import CIRCLE, SPHERE, SQUARE, field, tetrahedra
 
 GRIDS = [(5, 3), (37, 37), (32, 4), (3, 4, 5), (9, 2, 17)]
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from support import CIRCLE, SMOOTH, SPHERE, SQUARE, discretise, field, solve, spec
 
 import cutprecond
 from cutprecond.fem.box_cut import BoxCut
@@ -10,6 +9,7 @@ from cutprecond.methods.cutfem.assembly import assemble
 from cutprecond.methods.cutfem.space import number_unknowns
 from cutprecond.methods.cutfem.terms import Form
 from cutprecond.study.loading import load_study
+from support import CIRCLE, SMOOTH, SPHERE, SQUARE, discretise, field, solve, spec
 
 TIGHT = {"tolerance": 1e-13}
 LINEAR = {"inside": "1 + 2*x - y", "outside": "3*y - x/2"}

@@ -3,10 +3,10 @@
 import meshio
 import numpy as np
 import pytest
-from support import CIRCLE, SMOOTH, SPHERE, SQUARE, discretise, solve, spec, tetrahedra
 
 import cutprecond
 from cutprecond import InputError
+from support import CIRCLE, SMOOTH, SPHERE, SQUARE, discretise, solve, spec, tetrahedra
 
 ELEMENTS = [{"degree": degree, "cell": cell} for cell in ("simplex", "box") for degree in (1, 2, 3)]
 every_new_element = pytest.mark.parametrize("method", ELEMENTS[1:], ids=lambda m: f"{m['cell']}{m['degree']}")

@@ -3,12 +3,12 @@ import pytest
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
-from support import field
 
 from cutprecond import InputError
 from cutprecond.problem.expression import FUNCTIONS
 from cutprecond.problem.field import Field
 from cutprecond.problem.formula import Scope
+from support import field
 
 POINTS = np.random.default_rng(0).uniform(0.1, 0.6, (3, 300))
 SYMBOLS = sympy.symbols("x y z", real=True)

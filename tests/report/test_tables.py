@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import spec, write_spec
 
 from cutprecond import InputError
 from cutprecond.report.csv_files import format_csv, read_csv
+from support import spec, write_spec
 
 PUBLISHED = "level,preconditioner,iterations,error_l2\n0,,,2.5e-2\n0,sgs,17,\n1,sgs,>3000,\n"
 

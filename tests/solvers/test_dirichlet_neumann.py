@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 from scipy.sparse.linalg import spsolve
-from support import CIRCLE, CONFIGS, SPHERE, beside_published, discretise, solve, spec
 
 import cutprecond
 from cutprecond import InputError
 from cutprecond.solvers import inverse
 from cutprecond.solvers.preconditioners import PRECONDITIONERS
 from cutprecond.solvers.solver import Solver
+from support import CIRCLE, CONFIGS, SPHERE, beside_published, discretise, solve, spec
 
 THREE_DISCS = "min(hypot(x - 0.5, y) - 0.25, hypot(x + 0.4, y - 0.4) - 0.3, hypot(x + 1, y + 0.6) - 0.3)"
 

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve, spsolve_triangular
-from support import SPHERE, discretise, solve, spec, without_timings
 
 import cutprecond
 from cutprecond.core.threads import using_threads
@@ -19,6 +18,7 @@ from cutprecond.solvers.preconditioners import PRECONDITIONERS
 from cutprecond.solvers.products import galerkin
 from cutprecond.solvers.solver import Solver
 from cutprecond.solvers.stopping import StoppingRule
+from support import SPHERE, discretise, solve, spec, without_timings
 
 EVERY = [
     "none",

@@ -5,12 +5,12 @@ import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
-from support import CONFIGS, spec
 
 from cutprecond import InputError
 from cutprecond.study.document import read_document
 from cutprecond.study.loading import load_study, read_setting
 from cutprecond.study.schema import json_schema
+from support import CONFIGS, spec
 
 CLEAN = """\
 title: café
