@@ -21,6 +21,9 @@ from cutprecond.fem.quadrature import Quadrature, collect
 from cutprecond.mesh.nodes import Nodes
 from cutprecond.problem.field import Field
 
+_FOLDED = 0.9
+"""The length of Γ's mean normal in a cell is 0.71 at a right angle, and near 1 where Γ is smooth and resolved."""
+
 
 class CurvedCut(Cut):
     def __init__(self, linear: LinearCut, level_set: Field) -> None:
@@ -68,6 +71,16 @@ class CurvedCut(Cut):
         near = np.unique(nodes.of_cells(cut))
         inside[near] = self._level_set(nodes.points(near)) < -self._shift
         return inside
+
+    def has_corners(self) -> bool:
+        """Whether a kink of φ folds Γ within some cell, where the rules are then of low order."""
+
+        def folded(part: slice) -> bool:
+            (ds,) = self._rules.on_cells(self.mesh.maps(self.cells[part][self._bent[part]]), 0, [INTERFACE])
+            mean_normal = np.linalg.norm([ds.measures(component) for component in ds.normals], axis=0)
+            return bool((mean_normal < _FOLDED * ds.measures()).any())
+
+        return self._level_set.expressions[0].has_kinks and any(in_order(folded, self.batches(0)))
 
     def _relabel(self, cells: Ints) -> tuple[Ints, Ints]:
         """Those of the cells in which Γ may be curved, and their labels."""

@@ -173,6 +173,19 @@ def test_local_refinement_finds_an_interface_that_the_coarse_mesh_misses():
     assert rows.surface[1] == pytest.approx(1.2 * np.pi, rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("level_set", "dim", "warned"),
+    [
+        ("max(hypot(x, y) - 0.5, abs(z) - 0.45)", 3, True),
+        ("max(abs(x), abs(y)) - 0.4", 2, True),
+        ("max(abs(x), abs(y)) - 0.5", 2, False),
+        ("hypot(abs(x) - 0.5, y) - 0.4", 2, False),
+    ],
+)
+def test_corners_inside_cells_draw_a_warning(level_set, dim, warned):
+    assert ("corners" in str(solve(level_set, dim=dim, method={"degree": 2}).message[0])) == warned
+
+
 def test_box_cells_need_a_uniform_grid():
     with pytest.raises(InputError, match=r"method\.cell: box cells need"):
         cutprecond.run(spec(method={"cell": "box"}), settings={"refinement.region": "interface"})

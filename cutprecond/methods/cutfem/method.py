@@ -33,6 +33,9 @@ class CutFem(CutFemOptions):
     def discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
         linear = cut_linearly(mesh, level_set, walls_bound_inside=len(problem.sides) == 1)
         cut: Cut = linear if self.degree == 1 else CurvedCut(linear, level_set)
+        remark = "" if len(cut.cells) else "no cell is cut: the whole mesh lies inside"
+        if isinstance(cut, CurvedCut) and cut.has_corners():
+            remark = "Γ has corners inside cells, which limits the accuracy; align them with the mesh, or round them"
         if self.cell == "box":
             assert isinstance(mesh, Grid)
             cut = BoxCut(mesh.as_boxes(), cut)
@@ -56,7 +59,6 @@ class CutFem(CutFemOptions):
             "volume": volume,
             "surface": surface,
         }
-        remark = "" if len(cut.cells) else "no cell is cut: the whole mesh lies inside"
         return Discretisation(system, columns, measure, remark)
 
     def check(self, *, on_grid: bool) -> None:
