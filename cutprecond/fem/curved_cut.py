@@ -53,9 +53,10 @@ class CurvedCut(Cut):
             return curved
         flat, maps = np.searchsorted(self._linear.cells, cells[~bent]), self.mesh.maps(cells[~bent])
         corners = self._linear.values[:, flat], self._linear.fitted[:, flat]
+        all_maps = self.mesh.maps(cells)
         return [
             collect(
-                self.mesh.maps(cells),
+                all_maps,
                 [(np.flatnonzero(bent), rule), (np.flatnonzero(~bent), on_pieces(maps, *corners, region, degree))],
             )
             for region, rule in zip(regions, curved, strict=True)

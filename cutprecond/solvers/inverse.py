@@ -16,6 +16,8 @@ _CHEAP = {2: 300_000, 3: 10_000}
 """By dimension, the unknowns up to which factorising takes about a second or less."""
 
 _DEEP = 3
+"""The first coarse level whose interface is solved exactly. Starting higher saved no iterations."""
+
 _NEGATIVE_PIVOT = "the matrix is not positive definite: a pivot is not positive"
 _TO_ROUNDING = StoppingRule(tolerance=1e-13, max_iterations=2000)
 

@@ -58,11 +58,13 @@ class Space:
 
     def locate(self) -> tuple[Ints, Ints]:
         """The node and the side of each unknown."""
-        own = ~self.fixed if len(self.numbers) == 2 else ~self.fixed & self.inside
-        nodes = np.concatenate([np.flatnonzero(own), self.band_nodes])
+        if len(self.sides) == 1:
+            nodes = np.concatenate([np.flatnonzero(self.inside & ~self.fixed), self.band_nodes])
+            return nodes, np.full(len(nodes), INSIDE, np.int8)
+        nodes = np.concatenate([np.flatnonzero(~self.fixed), self.band_nodes])
         outside = ~self.inside[nodes]
-        outside[self.bulk :] ^= len(self.numbers) == 2
-        return nodes, (outside & (len(self.numbers) == 2)).view(np.int8)
+        outside[self.bulk :] ^= True  # a band unknown belongs to the side that its node does not lie on
+        return nodes, outside.view(np.int8)
 
     def uncut_batches(self) -> Iterator[tuple[int, Ints]]:
         """Sides, each with a batch of its uncut cells."""

@@ -34,7 +34,7 @@ def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats) -> System:
     two_sided = len(space.sides) == 2
     split = form.options.basis == "split" and two_sided
     identity = partial(sparse.eye_array, space.size, format="csr")
-    # Then the ghost penalty ties the cut cells and their neighbours together too tightly for a point smoother.
+    # At high degree, or if it is large, the ghost penalty couples its cells too tightly for a point smoother.
     stiff = form.options.degree > 1 or form.options.ghost > 1
     ghosts = [space.dofs(side, faces.behind) for side, faces in enumerate(form.ghost_faces) if stiff]
     near = space.marked(space.cut_dofs(), *ghosts)
