@@ -5,21 +5,17 @@ and measure its errors. Run it on an idle machine, and trust the ratios more tha
 """
 
 import argparse
-import csv
 import json
 import math
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
+from processes import CUTPRECOND, Measurement, measure, run_spec
 from tabulate import tabulate
 
 HERE = Path(__file__).resolve().parent
-CUTPRECOND = [sys.executable, "-m", "cutprecond"]
 ERRORS_AGREE = 0.01
 CURVED_ERRORS_AGREE = 1.2  # from degree 2 on, ngsxfem bends the mesh, and cutprecond integrates on the true interface
 
@@ -40,36 +36,11 @@ CASES = {
 }
 
 
-class Measurement(NamedTuple):
-    seconds: float
-    gigabytes: float
-    output: str
-
-
-def measure(command: list[str], repeats: int = 1) -> Measurement:
-    """The median run of a command by wall time, with its peak resident memory."""
-    runs = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-            if status:
-                sys.exit(f"failed: {' '.join(command)}")
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        runs.append(Measurement(time.perf_counter() - start, peak / 1e9, output))
-    return sorted(runs)[repeats // 2]
-
-
 def ours(case: Case, threads: int, repeats: int) -> tuple[Measurement, dict[str, str]]:
-    with tempfile.TemporaryDirectory() as out:
-        spec = HERE / f"interface_{case.dim}d.yaml"
-        command = [*CUTPRECOND, "run", str(spec), "--quiet", "--out", out, "--threads", str(threads), "--levels"]
-        command[-1:-1] = ["--set", f"method.degree={case.degree}"]
-        measure([*command, "3"])  # warms the kernel cache
-        measurement = measure([*command, str(case.level)], repeats)
-        with Path(out, spec.stem, "results.csv").open() as file:
-            return measurement, next(csv.DictReader(file))
+    spec, settings = HERE / f"interface_{case.dim}d.yaml", [f"method.degree={case.degree}"]
+    run_spec(spec, settings, 3, threads)  # warms the kernel cache
+    measurement, (row,) = run_spec(spec, settings, case.level, threads, repeats)
+    return measurement, row
 
 
 def peer(case: Case, threads: int) -> tuple[Measurement, dict[str, float]]:

@@ -53,6 +53,12 @@ def solve(*args, **kwargs):
     return rows
 
 
+def on_square_mesh(data, levels):
+    """The same spec on the Gmsh mesh of [−1.5, 1.5]², whose refinements have obtuse triangles."""
+    geometry = {"mesh": str(SQUARE), "level_set": data["geometry"]["level_set"]}
+    return data | {"geometry": geometry, "refinement": {"levels": levels}}
+
+
 def discretise(data):
     case = load_study(data).cases[0]
     meshes = case.variant.meshes
@@ -82,7 +88,9 @@ def beside_published(name):
     ours = pd.read_csv(ROOT / f"results/reference/{name}.csv")
     theirs = pd.read_csv(CONFIGS / f"published/{name}.csv", comment="#")
     keys = [column for column in theirs if "." in column or column == "level"]
-    shared, counts = (theirs[theirs.preconditioner.isna() == empty].dropna(axis=1) for empty in (True, False))
-    rows = ours.merge(counts.merge(shared), on=[*keys, "preconditioner"], suffixes=("", "_paper"))
+    if "preconditioner" in theirs:
+        shared, counts = (theirs[theirs.preconditioner.isna() == empty].dropna(axis=1) for empty in (True, False))
+        theirs, keys = counts.merge(shared) if len(shared) else counts, [*keys, "preconditioner"]
+    rows = ours.merge(theirs, on=keys, suffixes=("", "_paper"))
     assert len(rows) >= 12
     return rows

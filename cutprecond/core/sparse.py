@@ -30,10 +30,45 @@ def selection(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_a
     return sparse.csr_array((np.ones(len(rows)), (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
 
 
+def block_diagonal(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:
+    """Like SciPy's `block_diag`, without its trip through triplets."""
+    starts = row_starts(np.concatenate([np.diff(first.indptr), np.diff(second.indptr)]))
+    columns = np.concatenate([first.indices, second.indices + first.shape[1]], dtype=np.int32)
+    return csr_from_parts(starts, columns, np.concatenate([first.data, second.data]), first.shape[1] + second.shape[1])
+
+
 def parts(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
     """Row starts, columns and entries for a kernel. Unsigned indices spare it numba's test for negative ones."""
     starts, columns = (np.asarray(index, np.int32).view(np.uint32) for index in (matrix.indptr, matrix.indices))
     return starts, columns, matrix.data
+
+
+def connected_pieces(matrix: sparse.csr_array, labels: Ints) -> Ints:
+    """For each row, the number of its piece: the rows of one label that entries connect."""
+    return _join_rows(*parts(matrix)[:2], labels)
+
+
+@kernel
+def _join_rows(starts: Ints, columns: Ints, labels: Ints) -> Ints:
+    """Union–find, in which every row points to an earlier one or to itself."""
+    above = np.empty(len(labels), np.int32)
+    for row in range(len(labels)):
+        above[row] = root = row
+        for k in range(starts[row], starts[row + 1]):
+            other = int(np.int64(columns[k]))
+            if other < row and labels[other] == labels[row]:
+                while above[other] != other:
+                    above[other] = above[above[other]]
+                    other = above[other]
+                above[root] = above[other] = min(root, other)
+                root = min(root, other)
+    count = 0
+    for row in range(len(labels)):
+        if above[row] == row:
+            above[row], count = count, count + 1
+        else:
+            above[row] = above[above[row]]
+    return above
 
 
 @kernel

@@ -4,8 +4,9 @@ Unknowns are numbered from 0, and fixed values follow them. A block of `dofs` ha
 (local, cells).
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +15,17 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
 from cutprecond.core.sparse import csr_from_parts, row_starts, sort_row
-from cutprecond.core.threads import over_ranges
+from cutprecond.core.threads import in_order, over_ranges
 from cutprecond.fem.stencil import StencilRows
+
+
+class Contribution(NamedTuple):
+    dofs: Ints  # (local, cells)
+    matrices: Floats | None = None  # (cells, test, trial)
+    vectors: Floats | None = None  # (local, cells)
+
+
+Task: TypeAlias = Callable[[], list[Contribution]]
 
 
 class Assembler:
@@ -29,7 +39,7 @@ class Assembler:
         self.rhs = np.zeros(size)
         self._fixed = fixed
         patterned = np.zeros(size, bool)
-        self._finished = np.zeros(size, bool)  # rows that `add_matrices` leaves alone
+        self._finished = np.zeros(size, bool)  # rows that `add_up` leaves alone
         lengths = np.zeros(size, np.int32)
         for stencil in stencils:
             stencil.count(lengths)
@@ -50,13 +60,14 @@ class Assembler:
         for stencil in stencils:
             stencil.fill(self._starts, self._columns, self._entries, self.rhs, fixed)
 
-    def add_matrices(self, dofs: Ints, local: Floats) -> None:
-        """Add local matrices (cells, local, local)."""
-        _add_matrices(dofs, local, self._finished, self._starts, self._columns, self._entries, self.rhs, self._fixed)
-
-    def add_vectors(self, dofs: Ints, local: Floats) -> None:
-        """Add local vectors (local, cells) to the right-hand side."""
-        _add_vectors(dofs, local, self.rhs)
+    def add_up(self, tasks: Iterable[Task]) -> None:
+        """Threads compute the contributions, which are added in a fixed order."""
+        csr = self._starts, self._columns, self._entries
+        for dofs, matrices, vectors in chain.from_iterable(in_order(lambda task: task(), tasks)):
+            if matrices is not None:
+                _add_matrices(dofs, matrices, self._finished, *csr, self.rhs, self._fixed)
+            if vectors is not None:
+                _add_vectors(dofs, vectors, self.rhs)
 
     def matrix(self) -> sparse.csr_array:
         """The finished matrix, without the entries that stayed zero."""

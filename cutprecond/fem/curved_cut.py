@@ -74,8 +74,6 @@ class CurvedCut(Cut):
         return inside
 
     def has_corners(self) -> bool:
-        """Whether a kink of φ folds Γ within some cell, where the rules are then of low order."""
-
         def folded(part: slice) -> bool:
             (ds,) = self._rules.on_cells(self.mesh.maps(self.cells[part][self._bent[part]]), 0, [INTERFACE])
             mean_normal = np.linalg.norm([ds.measures(component) for component in ds.normals], axis=0)

@@ -19,11 +19,10 @@ from cutprecond.fem.cut import INSIDE, INTERFACE, OUTSIDE
 from cutprecond.fem.element import lattice
 from cutprecond.fem.height_directions import split, with_room
 from cutprecond.fem.quadrature import Quadrature
-from cutprecond.fem.roots import MAX_ROOTS, evaluate, find_roots, scalar_registers
+from cutprecond.fem.roots import MAX_ROOTS, evaluate, find_roots, scalar_registers, with_gradient
 from cutprecond.fem.rules import simplex_rule
 from cutprecond.mesh.base import Maps
 from cutprecond.problem.expression import Expression
-from cutprecond.problem.program import compile_program
 
 _MAX_DEPTH = {1: 0, 2: 16, 3: 8}
 """Bisections by dimension. Only a kink or a singular point of Γ exhausts them."""
@@ -46,7 +45,7 @@ class CurvedRules:
 
     def __init__(self, level_set: Expression, dim: int) -> None:
         self._dim = dim
-        self._program = compile_program([level_set, *(level_set.derivative(axis) for axis in range(3))])
+        self._program = with_gradient(level_set)
 
     def points_per_cell(self, degree: int) -> int:
         return int(3 * (degree // 2 + 1) * (2 * self._across(degree + 1)) ** (self._dim - 1))

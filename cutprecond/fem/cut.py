@@ -58,6 +58,16 @@ class Cut(ABC):
         """Parts of the cut cells whose quadrature points fit the cache."""
         return slices(len(self.cells), _POINTS_PER_BATCH // self.points_per_cell(degree))
 
+    def uncut_batches(self, side: int, length: int) -> Iterator[Ints]:
+        """The cells that lie on one side, at most `length` at a time."""
+        for stretch in slices(self.mesh.cell_count, 16 * length):
+            cells = stretch.start + np.flatnonzero(self.labels[stretch] == side)
+            yield from (cells[part] for part in slices(len(cells), length))
+
+    def has_corners(self) -> bool:
+        """Whether Γ folds within some cell, where the rules then lose their order."""
+        return False
+
     def ghost_faces(self, side: int) -> Faces:
         """The faces between two cells that meet `side`, at least one of them cut."""
         behind = self.mesh.neighbours(self.cells).T

@@ -58,8 +58,7 @@ def cut_linearly(mesh: Mesh, level_set: Field, *, walls_bound_inside: bool = Fal
 
     touching = np.flatnonzero(signs >= _ZERO)
     undecided = touching[labels[touching] < 0]
-    centres = mesh.points(mesh.vertices(undecided).ravel()).reshape(mesh.dim, mesh.dim + 1, -1).mean(axis=1)
-    labels[undecided] = np.where(level_set(centres) < 0, INSIDE, OUTSIDE)
+    labels[undecided] = np.where(level_set(mesh.centres(undecided)) < 0, INSIDE, OUTSIDE)
 
     carriers = touching[labels[touching] == INSIDE]
     zero = phi[mesh.vertices(carriers)] == 0

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
@@ -12,6 +14,8 @@ from cutprecond.fem.element import Element
 from cutprecond.fem.rules import ReferenceCell, Rule
 from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.mesh.base import Maps
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -24,18 +28,22 @@ class Quadrature:
     weights: Floats  # (points,), physical
     normals: Floats  # (dim, points), of unit length; empty in a volume
 
+    @property
+    def relative(self) -> Floats:
+        """The points less their cell's origin."""
+        return _transform(self.maps.jacobian, self.offsets, self.reference)
+
     @cached_property
     def points(self) -> Floats:
-        return self.per_point(self.maps.origin) + _transform(self.maps.jacobian, self.offsets, self.reference)
+        return self.per_point(self.maps.origin) + self.relative
 
-    def per_point(self, per_cell: Floats) -> Floats:
+    def per_point(self, per_cell: NDArray[Scalar]) -> NDArray[Scalar]:
         """Repeat an array (..., cells) for each point."""
         return per_cell.repeat(np.diff(self.offsets), axis=-1)
 
     def seen_from(self, maps: Maps) -> "Quadrature":
         """The same points in the coordinates of other cells, whose polynomials are thus extended."""
-        shift = self.per_point(self.maps.origin - maps.origin)
-        relative = shift + _transform(self.maps.jacobian, self.offsets, self.reference)
+        relative = self.per_point(self.maps.origin - maps.origin) + self.relative
         reference = _transform(maps.inverse, self.offsets, relative)
         return Quadrature(maps, self.offsets, reference, self.weights, self.normals)
 

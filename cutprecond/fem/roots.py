@@ -4,10 +4,31 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
-from cutprecond.problem.program import execute_once
+from cutprecond.problem.expression import Expression
+from cutprecond.problem.program import Program, compile_program, execute_once
 
 _STRETCHES = 6
 MAX_ROOTS = 2 * _STRETCHES
+
+
+def with_gradient(level_set: Expression) -> Program:
+    return compile_program([level_set, *(level_set.derivative(axis) for axis in range(3))])
+
+
+def segment_roots(level_set: Expression, start: Floats, end: Floats) -> Floats:
+    """How far along segments (dim, n) φ has a root. It must have opposite signs at their ends."""
+    lines = np.zeros((start.shape[1], 2, 3))
+    lines[:, 0, : len(start)], lines[:, 1, : len(start)] = start.T, (end - start).T
+    return _bracketed_roots(*with_gradient(level_set), lines)
+
+
+@kernel
+def _bracketed_roots(instructions: Ints, constants: Floats, outputs: Ints, registers: int, lines: Floats) -> Floats:
+    r, roots = scalar_registers(constants, registers), np.empty(len(lines))
+    for i in range(len(lines)):
+        first, last = _along(instructions, outputs, r, lines[i], 0.0), _along(instructions, outputs, r, lines[i], 1.0)
+        roots[i] = _newton(instructions, outputs, r, lines[i], 0.0, first[0], 1.0, last[0])
+    return roots
 
 
 @kernel

@@ -90,6 +90,12 @@ class Mesh(ABC):
     def reach(self) -> float:
         """The largest absolute coordinate, which sets the rounding error of a position."""
 
+    def centres(self, cells: Ints) -> Floats:
+        """(dim, len(cells))."""
+        corners = self.vertices(cells)
+        centres: Floats = self.points(corners.ravel()).reshape(self.dim, *corners.shape).mean(axis=1)
+        return centres
+
     def cells_around(self, marked: Mask) -> Ints:
         """The cells that have a marked vertex."""
         return np.flatnonzero(self.combine_flags(marked.view(np.uint8)))

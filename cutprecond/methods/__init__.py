@@ -1,6 +1,6 @@
 """The discretisations, one package each: problem and mesh to `System`, and solution to errors."""
 
-from cutprecond.methods import cutfem
-from cutprecond.methods.base import METHODS, AnyMethod, Discretisation, Method
+from cutprecond.methods import cutfem, eifem
+from cutprecond.methods.base import METHODS, AnyMethod, Discretisation, Method, Setting
 
-__all__ = ["METHODS", "AnyMethod", "Discretisation", "Method", "cutfem"]
+__all__ = ["METHODS", "AnyMethod", "Discretisation", "Method", "Setting", "cutfem", "eifem"]

@@ -3,10 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, NamedTuple
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.options import Labelled, Registry
+from cutprecond.fem.cut import Cut
 from cutprecond.mesh.base import Mesh
 from cutprecond.problem.equations import Diffusion, Problem
 from cutprecond.problem.field import Field
@@ -23,27 +24,59 @@ class Discretisation:
     remark: str = ""
 
 
+class Setting(NamedTuple):
+    """What a spec asks a method to work on."""
+
+    problem: Problem
+    dim: int
+    on_grid: bool  # uniform box grids, or else simplex meshes
+
+
 class Method(Labelled):
     """The options of a discretisation, which can apply it to a problem."""
 
     default_preconditioner: ClassVar[str]
-    remedy: ClassVar[str]
-    """What to try when the matrix is indefinite."""
+    problems: ClassVar[tuple[str, ...]] = ("interface",)
+    dimensions: ClassVar[tuple[int, ...]] = (2, 3)
+    takes_jumps: ClassVar[bool] = True
+
+    @classmethod
+    def suits(cls, setting: Setting) -> bool:
+        return setting.problem.type in cls.problems and setting.dim in cls.dimensions
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether its matrices are."""
+        return True
+
+    @property
+    @abstractmethod
+    def remedy(self) -> str:
+        """What to try when the matrix is indefinite."""
 
     @abstractmethod
     def discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation: ...
 
     @abstractmethod
-    def check(self, *, on_grid: bool) -> None:
-        """Refuse options that do not suit the meshes: uniform box grids, or else simplex meshes."""
+    def check(self, setting: Setting) -> None:
+        """Refuse options that do not fit a setting which suits the method."""
 
     @abstractmethod
-    def subspaces(self, problem: Problem) -> tuple[str, ...]:
-        """The names of the subspaces that its systems have."""
+    def offers(self, problem: Problem) -> tuple[str, ...]:
+        """What its systems have that a preconditioner may need, such as named subspaces."""
 
     @abstractmethod
     def memory(self, cells: float, dim: int) -> float:
         """An estimate of the bytes needed to assemble and solve on this many simplices."""
+
+
+def describe_cut(cut: Cut) -> tuple[dict[str, float], str]:
+    """The result columns of the geometry, and a remark on it."""
+    volume, surface = cut.measure()
+    remark = "" if len(cut.cells) else "no cell is cut: the whole mesh lies inside"
+    if cut.has_corners():
+        remark = "Γ has corners inside cells, which limits the accuracy; align them with the mesh, or round them"
+    return {"cut_cells": len(cut.cells), "volume": volume, "surface": surface}, remark
 
 
 METHODS = Registry[Method]("method", default="cutfem")

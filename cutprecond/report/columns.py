@@ -41,6 +41,7 @@ _COUNT = Column(int, "d", _EXACT, always=False)
 _MEASURE = Column(float, ".6g", Tolerance(relative=1e-6), always=False)
 _ERROR = Column(float, ".3e", Tolerance(relative=1e-3))
 _ORDER = Column(float, ".2f")
+_OWN_ERROR, _OWN_ORDER = (column._replace(always=False) for column in (_ERROR, _ORDER))
 _CONDITION = Column(float, ".3g", Tolerance(relative=1e-2))
 _TIME = Column(float, ".3f")
 
@@ -69,10 +70,15 @@ COLUMNS = {
     "cut_cells": _COUNT,
     "volume": _MEASURE,
     "surface": _MEASURE,
+    "error_flux": _OWN_ERROR,
+    "error_divergence": _OWN_ERROR,
+    "order_flux": _OWN_ORDER,
+    "order_divergence": _OWN_ORDER,
+    "conservation": Column(float, ".1e", always=False),
     "message": Column(str),
 }
 
-ORDERS = {"order_l2": "error_l2", "order_h1": "error_h1"}
+ORDERS = {name: name.replace("order_", "error_") for name in COLUMNS if name.startswith("order_")}
 
 
 def format_value(column: str, value: Value) -> str:

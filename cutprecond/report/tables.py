@@ -79,10 +79,9 @@ def make_tables(results: Results, published: Published) -> dict[str, Table]:
 
     sizes = [name for name in COLUMNS if name.startswith("dofs")]
     errors = [name for order, error in ORDERS.items() for name in (error, order)]
-    errors += [name for name in COLUMNS if name.startswith("error_") and name not in errors]
     counts = by_preconditioner("iterations") + by_preconditioner("condition_preconditioned", "condition_")
     return {
-        "convergence": Table("Unknowns, errors and orders.", entries([*naming, "h", *sizes, *errors])),
+        "convergence": Table("Unknowns, errors and orders.", entries([*naming, "h", *sizes, *errors, "conservation"])),
         "iterations": Table("Iterations by preconditioner.", entries([*naming, "dofs", "condition"]) + counts),
     }
 

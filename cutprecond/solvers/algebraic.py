@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.solvers.cycle import COARSEST
-from cutprecond.solvers.gauss_seidel import inverse_diagonal
 
 Coarsening = Literal["aggregation", "classical"]
 
@@ -16,7 +15,6 @@ def algebraic_prolongations(matrix: sparse.csr_array, kind: Coarsening) -> list[
     """The prolongations of PyAMG's default hierarchy, finest first, the same in every run."""
     if matrix.shape[0] <= COARSEST:
         return []
-    inverse_diagonal(matrix)  # refuses an indefinite matrix before PyAMG stumbles over it
     import pyamg
 
     build = pyamg.smoothed_aggregation_solver if kind == "aggregation" else pyamg.ruge_stuben_solver

@@ -35,6 +35,7 @@ class Smoothing:
     """These unknowns get an extra symmetric sweep, as the Nitsche penalty couples them strongly."""
     interface_solver: Callable[[int], Invert | None] = lambda _: None
     """By how many coarsenings lie above a level: what makes an exact solve in place of that sweep."""
+    definite: bool = True  # whether a diagonal entry that is not positive is a fault
 
 
 class Level:
@@ -48,11 +49,13 @@ class Level:
         self.restriction = prolongation.T.tocsr()
         self.residual = np.empty(matrix.shape[0])
         self._smoothing = smoothing
-        self._smoother = GaussSeidel(matrix)
+        self._smoother = GaussSeidel(matrix, definite=smoothing.definite)
         self._near_rows = matrix[smoothing.near_interface]
         compact = self._near_rows[:, smoothing.near_interface]
-        solver = smoothing.interface_solver(depth)
-        self._solve_near = solver(_regular(compact)) if solver else partial(GaussSeidel(compact).solve, sweeps=1)
+        if solver := smoothing.interface_solver(depth):
+            self._solve_near = solver(_regular(compact))
+        else:
+            self._solve_near = partial(GaussSeidel(compact, definite=smoothing.definite).solve, sweeps=1)
 
     def smooth_before(self, x: Floats, rhs: Floats) -> None:
         for _ in range(self._smoothing.sweeps):

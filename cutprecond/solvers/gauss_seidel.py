@@ -19,13 +19,10 @@ _ENTRIES_PER_CHUNK = 60_000
 _MAX_CHUNKS = 64
 
 
-def inverse_diagonal(matrix: sparse.csr_array) -> Floats:
-    return reciprocal(matrix.diagonal())
-
-
-def reciprocal(diagonal: Floats) -> Floats:
-    """1 / diag(A), which must be positive."""
-    if not (diagonal > 0).all():
+def inverse_diagonal(matrix: sparse.csr_array, *, definite: bool = True) -> Floats:
+    """1 / diag(A). If A must be definite, that must be positive."""
+    diagonal: Floats = matrix.diagonal()
+    if not (diagonal > 0 if definite else diagonal).all():
         raise CaseError(Status.INDEFINITE, "the matrix is not positive definite: a diagonal entry is not positive")
     return 1 / diagonal
 
@@ -33,9 +30,9 @@ def reciprocal(diagonal: Floats) -> Floats:
 class GaussSeidel:
     """Sweeps on one matrix. With `natural`, the rows keep their order, and one thread does them all."""
 
-    def __init__(self, matrix: sparse.csr_array, *, natural: bool = False) -> None:
+    def __init__(self, matrix: sparse.csr_array, *, natural: bool = False, definite: bool = True) -> None:
         self._matrix = parts(matrix)
-        self._scaling = inverse_diagonal(matrix)
+        self._scaling = inverse_diagonal(matrix, definite=definite)
         count = min(matrix.nnz // _ENTRIES_PER_CHUNK // 4 * 4, _MAX_CHUNKS)
         self._grain = 1 + ENTRIES_PER_THREAD * count // max(matrix.nnz, 1)
         if natural or not count:

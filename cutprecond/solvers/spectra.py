@@ -29,10 +29,13 @@ _FACTORISED = 20_000
 def condition(system: System) -> float:
     """κ₂(A). The largest eigenvalue comes from Lanczos, and the smallest from LOBPCG with multigrid.
 
-    A small matrix is factorised instead, which also works if it is indefinite or nearly singular.
+    A small matrix is factorised instead, as it may be nearly singular. So is any that need not be definite.
     """
-    largest = _largest(Assembled(system.matrix), system.size)
-    if system.size <= _FACTORISED / (system.dim - 1) ** 2:
+    if system.definite:
+        largest = _largest(Assembled(system.matrix), system.size)
+    else:
+        largest = math.sqrt(_largest(_Squared(system.matrix), system.size))
+    if system.size <= _FACTORISED / (system.dim - 1) ** 2 or not system.definite:
         return largest * math.sqrt(_largest(_InverseSquared(system.matrix), system.size))
     return _ratio(largest, _smallest_eigenvalue(system.matrix, best_cycle(system), largest))
 
@@ -46,8 +49,16 @@ def preconditioned_condition(system: System, iteration: Iteration) -> float:
     return next(_ratio(high, low) for low, high, *done in ends if all(done) or low <= 0)
 
 
+class _Squared(Assembled):
+    """AᵀA."""
+
+    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
+        result: Floats = self.matrix.T @ multiply(self.matrix, x)
+        return result
+
+
 class _InverseSquared(Assembled):
-    """A⁻², whose largest eigenvalue belongs to that of A which is nearest to zero."""
+    """(AᵀA)⁻¹, whose largest eigenvalue belongs to the smallest singular value of A."""
 
     @cached_property
     def _factors(self) -> Any:
@@ -59,7 +70,7 @@ class _InverseSquared(Assembled):
             raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
 
     def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
-        result: Floats = self._factors.solve(self._factors.solve(x))
+        result: Floats = self._factors.solve(self._factors.solve(x), "T")
         return result
 
 

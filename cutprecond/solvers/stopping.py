@@ -17,9 +17,10 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import Status
-from cutprecond.solvers.gauss_seidel import reciprocal
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.vectors import norm
+
+Norm = Literal["preconditioned", "residual", "error"]
 
 _GAP = 1e3
 """The relative residual may exceed the tolerance by this factor, but never its square root."""
@@ -37,7 +38,7 @@ _ABSOLUTE_FLOOR = 1e-12
 class StoppingRule:
     tolerance: float
     max_iterations: int
-    norm: Literal["preconditioned", "residual", "error"] = "preconditioned"
+    norm: Norm = "preconditioned"
     absolute: bool = False
     solution: Floats | None = None  # x*, for the error norm
 
@@ -70,6 +71,15 @@ class Monitor:
         self._first_met: tuple[int, float] | None = None  # the step, and the relative residual there
         self._at_restart = math.inf
 
+    def may_stop(self, residual_norm: float) -> bool:
+        """Whether an iterate with this ‖r‖₂ is worth judging."""
+        return self._rule.norm != "residual" or residual_norm <= self._target
+
+    def at_rounding(self, x: Floats) -> bool:
+        """Whether the residual is as small as rounding allows, and that is small enough to vouch for x."""
+        sizes = self._relative(self._rhs - self._matrix.multiply(x))
+        return self._rule.norm != "error" and bool((sizes <= self._floor(x)).all()) and sizes[0] <= _MEANINGLESS
+
     def judge(self, step: int, x: Floats, r: Floats, z: Floats, step_length: float) -> Verdict:
         """Judge an iterate by its recursive residual r. The next correction is about step_length · z, with z = P⁻¹r."""
         if self._measure(x, r, z) > self._target:
@@ -82,7 +92,7 @@ class Monitor:
             return Verdict.CONTINUE
         borne_out = sizes <= np.minimum(self._allowed, np.maximum(2 * recursive, self._reduction))
         if not borne_out.all():
-            borne_out |= sizes <= _ROUNDING * self._relative(self._matrix.rounding(x) + np.abs(self._rhs))
+            borne_out |= sizes <= self._floor(x)
         if borne_out.all():
             telling = self._matrix.resolves_rounding or sizes[0] <= max(_MEANINGLESS, self._allowed)
             return Verdict.CONVERGED if telling else Verdict.STAGNATED
@@ -95,7 +105,7 @@ class Monitor:
         """The end of the solve, with a remark if the rule and the true residual disagree."""
         size = norm(self._rhs - self._matrix.multiply(x)) / self._rhs_norm
         if status == Status.STAGNATED:
-            reason = f"rounding keeps the true residual at {size:.1e}, short of the tolerance"
+            reason = reason or f"rounding keeps the true residual at {size:.1e}, short of the tolerance"
         elif status == Status.MAX_ITERATIONS:
             reason = f"the residual is {size:.1e} at the limit of {steps} iterations"
         elif status == Status.CONVERGED and self._first_met and self._first_met[0] < steps:
@@ -110,13 +120,17 @@ class Monitor:
             return norm(x - self._rule.solution)
         return norm(r if self._rule.norm == "residual" else z)
 
+    def _floor(self, x: Floats) -> Floats:
+        return _ROUNDING * self._relative(self._matrix.rounding(x) + np.abs(self._rhs))
+
     def _relative(self, r: Floats) -> Floats:
         """‖r‖/‖b‖ and ‖D⁻¹r‖/‖D⁻¹b‖."""
         return np.array([norm(r) / self._rhs_norm, norm(self._scaling * r) / self._scaled_rhs_norm])
 
     @cached_property
     def _scaling(self) -> Floats:
-        return reciprocal(self._matrix.diagonal())
+        diagonal = np.abs(self._matrix.diagonal())
+        return 1 / np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
 
     @cached_property
     def _scaled_rhs_norm(self) -> float:

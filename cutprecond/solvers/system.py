@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,24 +19,29 @@ Apply: TypeAlias = Callable[[Floats], Floats]
 Prolongations: TypeAlias = Callable[[], Iterator[sparse.csr_array]]
 """Makes the prolongations of a hierarchy on demand, finest first."""
 
+_NONE = np.empty(0, np.int64)
+
 
 class Subspace(NamedTuple):
     embedding: sparse.csr_array  # (unknowns, its dimension): its basis vectors are the columns
     prolongations: Prolongations | None
+    near_interface: Ints = _NONE
 
 
 @dataclass(frozen=True)
 class System:
-    """A symmetric system A x = b that should be positive definite, with what preconditioners may use."""
+    """A system A x = b, with what preconditioners may use."""
 
     matrix: sparse.csr_array
     rhs: Floats
     dim: int  # of the domain, which decides what a factorisation costs
     prolongations: Prolongations | None = None
     subspaces: Mapping[str, Callable[[], Subspace]] = field(default_factory=dict)
-    near_interface: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # the cut cells' unknowns
-    stiff_interface: bool = False  # whether those are coupled too tightly for a point smoother
+    near_interface: Ints = field(default_factory=_NONE.copy)  # the cut cells' unknowns
+    stiff_levels: int = 0  # on how many of the finest levels those are coupled too tightly for a point smoother
     two_sides: Callable[[], TwoSides] | None = None
+    symmetric: bool = True
+    definite: bool = True  # whether A is symmetric and must be positive definite, so that anything else is a fault
 
     @property
     def size(self) -> int:
@@ -44,8 +49,14 @@ class System:
 
     def restrict(self, subspace: Subspace) -> System:
         """The Galerkin system on a subspace."""
-        embedding = subspace.embedding
-        return System(galerkin(self.matrix, embedding), embedding.T @ self.rhs, self.dim, subspace.prolongations)
+        embedding, prolongations, near = subspace
+        block = self.like(galerkin(self.matrix, embedding))
+        return replace(block, rhs=embedding.T @ self.rhs, prolongations=prolongations, near_interface=near)
+
+    def like(self, matrix: sparse.csr_array) -> System:
+        """A system of the same kind with another matrix, and nothing else."""
+        plain = System(matrix, np.zeros(matrix.shape[0]), self.dim, stiff_levels=self.stiff_levels)
+        return replace(plain, symmetric=self.symmetric, definite=self.definite)
 
 
 @dataclass(frozen=True)

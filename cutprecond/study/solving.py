@@ -16,9 +16,9 @@ from cutprecond.core.sparse import MAX_INDEX
 from cutprecond.methods import Discretisation
 from cutprecond.report.columns import Row
 from cutprecond.solvers import spectra
-from cutprecond.solvers.inverse import factorise
+from cutprecond.solvers.factors import factorise
 from cutprecond.solvers.operator import Assembled
-from cutprecond.solvers.system import Iteration
+from cutprecond.solvers.system import Apply, Iteration, System
 from cutprecond.study.cases import Case
 
 log = logging.getLogger("cutprecond")
@@ -116,13 +116,13 @@ def _discretise(case: Case, attempt: _Attempt) -> Discretisation:
 
 
 def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> None:
-    spec, system = attempt.case.variant.spec, discretisation.system
-    preconditioner = attempt.case.preconditioners[label]
+    spec, preconditioner = attempt.case.variant.spec, attempt.case.preconditioners[label]
+    system = spec.solver.demand(discretisation.system)
     with attempt.timed("setup"):
         if preconditioner:
             iteration = preconditioner.prepare(system)
         else:
-            iteration = Iteration(Assembled(system.matrix), system.rhs, factorise(system.matrix))
+            iteration = Iteration(Assembled(system.matrix), system.rhs, _factors(system, attempt))
     with attempt.timed("solve"):
         outcome = spec.solver.solve(system, iteration)
     attempt.values |= {"iterations": outcome.iterations, "residual": outcome.residual}
@@ -137,6 +137,18 @@ def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> Non
         if not np.isfinite(list(errors.values())).all():
             raise CaseError(Status.NON_FINITE, "the errors overflow; scale the data")
         attempt.values |= errors
+
+
+def _factors(system: System, attempt: _Attempt) -> Apply:
+    """A symmetric matrix that may be indefinite is solved all the same, with a remark if it is."""
+    if system.symmetric:
+        try:
+            return factorise(system.matrix)
+        except CaseError as error:
+            if system.definite:
+                raise
+            attempt.remark(f"{error}, so it was factorised with pivoting")
+    return factorise(system.matrix, definite=False)
 
 
 @cache

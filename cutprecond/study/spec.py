@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from cutprecond.core.errors import InputError, suggest
 from cutprecond.core.options import Options, plain_name
-from cutprecond.methods import AnyMethod
+from cutprecond.methods import METHODS, AnyMethod, Setting
 from cutprecond.problem.equations import PROBLEMS, Problem
 from cutprecond.report.columns import COLUMNS, Tolerance
 from cutprecond.solvers.preconditioners import PRECONDITIONERS, AnyPreconditioner
@@ -90,26 +90,40 @@ class Spec(Options):
                 raise InputError(f"unknown measure '{name}'; {suggest(name, MEASURES)}", (position,))
         return sorted({plain_name(name) for name in as_list(given)})
 
+    def _check_method(self, position: int, setting: Setting) -> None:
+        method = self.method[position]
+        if not method.suits(setting):
+            able = ", ".join(other.name for other in METHODS if other.suits(setting))
+            message = f"{method.type} does not solve {setting.dim}D {self.problem.type} problems; these do: {able}"
+            raise InputError(message, ("method", position))
+        try:
+            method.check(setting)
+        except InputError as error:
+            raise InputError(str(error), ("method", position, *error.key)) from None
+        offered = set(method.offers(self.problem))
+        for place, preconditioner in enumerate(self.preconditioner):
+            if not offered.issuperset(preconditioner.needs):
+                usable = ", ".join(option.name for option in PRECONDITIONERS if offered.issuperset(option.needs))
+                pair = f"{method.type} on a problem of type {self.problem.type}"
+                message = f"{preconditioner.type} does not work with {pair}; these do: {usable}"
+                raise InputError(message, ("preconditioner", place))
+        lopsided = f"needs a symmetric matrix, and that of {method.type} with these options is not"
+        if not method.symmetric and self.solver.type == "cg":
+            raise InputError(f"cg {lopsided}; these work: auto, fgmres, direct", ("solver", "type"))
+        if not method.symmetric and "condition_preconditioned" in self.measure:
+            raise InputError(f"`condition_preconditioned` {lopsided}; `condition` works", ("measure",))
+
     @model_validator(mode="after")
-    def _check_pairs(self) -> Self:
+    def _check_pairs(self, info: ValidationInfo) -> Self:
         if not self.method:
             raise InputError("give at least one method", ("method",))
-        for position, method in enumerate(self.method):
-            try:
-                method.check(on_grid=bool(self.geometry.box) and self.refinement.region == "all")
-            except InputError as error:
-                raise InputError(str(error), ("method", position, *error.key)) from None
-            offered = set(method.subspaces(self.problem))
-            for place, preconditioner in enumerate(self.preconditioner):
-                if not offered.issuperset(preconditioner.subspaces):
-                    usable = ", ".join(
-                        option.name for option in PRECONDITIONERS if offered.issuperset(option.subspaces)
-                    )
-                    pair = f"{method.type} on a problem of type {self.problem.type}"
-                    message = f"{preconditioner.type} does not work with {pair}; these do: {usable}"
-                    raise InputError(message, ("preconditioner", place))
+        on_grid = bool(self.geometry.box) and self.refinement.region == "all"
+        for position in range(len(self.method)):
+            self._check_method(position, Setting(self.problem, (info.context or {}).get("dimension", 2), on_grid))
         if self.solver.type == "direct" and self.preconditioner:
-            raise InputError("a direct solver takes no preconditioner; these work with `cg`", ("preconditioner",))
+            raise InputError(
+                "a direct solver takes no preconditioner; these work with `cg` and `fgmres`", ("preconditioner",)
+            )
         if self.solver.tolerance >= 1 and not self.solver.absolute:
             raise InputError("a relative tolerance must be below 1, such as 1e-8", ("solver", "tolerance"))
         return self

@@ -9,7 +9,7 @@ from cutprecond.methods.cutfem.assembly import assemble
 from cutprecond.methods.cutfem.space import number_unknowns
 from cutprecond.methods.cutfem.terms import Form
 from cutprecond.study.loading import load_study
-from support import CIRCLE, SMOOTH, SPHERE, SQUARE, discretise, field, solve, spec
+from support import CIRCLE, SMOOTH, SPHERE, discretise, field, on_square_mesh, solve, spec
 
 TIGHT = {"tolerance": 1e-13}
 LINEAR = {"inside": "1 + 2*x - y", "outside": "3*y - x/2"}
@@ -94,9 +94,7 @@ def test_orders_with_jumps_and_variable_coefficients(dim, levels, method, kind):
 
 
 def test_orders_on_a_mesh_file():
-    data = spec(levels="2..3", problem={"coefficient": VARIABLE, "exact": SMOOTH})
-    data |= {"geometry": {"mesh": str(SQUARE), "level_set": CIRCLE}, "refinement": {"levels": "2..3"}}
-    last = cutprecond.run(data).iloc[-1]
+    last = cutprecond.run(on_square_mesh(spec(problem={"coefficient": VARIABLE, "exact": SMOOTH}), "2..3")).iloc[-1]
     assert (last.order_l2, last.order_h1) == pytest.approx((2, 1), abs=0.1)
 
 

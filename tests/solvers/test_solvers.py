@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve, spsolve_triangular
 
 import cutprecond
+from cutprecond.core.sparse import connected_pieces
 from cutprecond.core.threads import using_threads
 from cutprecond.solvers import inverse, spectra
 from cutprecond.solvers.cg import conjugate_gradients
@@ -185,6 +187,21 @@ def test_multigrid_with_odd_cell_counts(dim, cells):
     data = spec(SPHERE.replace("z^2", "z^2" if dim == 3 else "0") + " - 0.2", dim=dim, cells=cells)
     assert cutprecond.run(data).iterations[0] <= 15
     assert PRECONDITIONERS.read("multigrid").build(system := discretise(data).system).levels or system.size <= 50
+
+
+@pytest.mark.parametrize("method", ["cutfem", "eifem"])
+def test_multigrid_keeps_stiff_inclusions_apart(method):
+    discs = "max(0.4 - sin(4*pi*x)*sin(4*pi*y), abs(x) - 0.76, abs(y) - 0.76)"
+    rows = solve(discs, cells=256, problem={"coefficient": {"inside": 1e6}, "source": "exp(x + 2*y)"}, method=method)
+    assert rows.iterations[0] <= 18
+
+
+def test_connected_pieces():
+    graph = sparse.random_array((300, 300), density=0.006, rng=0)
+    graph, labels = (graph + graph.T).tocoo(), np.arange(300) % 2
+    same = labels[graph.row] == labels[graph.col]
+    within = sparse.coo_array((graph.data[same], (graph.row[same], graph.col[same])), shape=graph.shape)
+    np.testing.assert_array_equal(connected_pieces(graph.tocsr(), labels), connected_components(within)[1])
 
 
 def test_results_do_not_depend_on_threads():

@@ -1,25 +1,20 @@
-"""Assembling the terms of the form. Threads compute batches, which are added in a fixed order."""
+"""Assembling the terms of the form."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import chain
-from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
-from cutprecond.core.threads import in_order, slices
-from cutprecond.fem.assembly import Assembler
+from cutprecond.core.threads import slices
+from cutprecond.fem.assembly import Assembler, Task
 from cutprecond.fem.cut import INTERFACE, Faces
 from cutprecond.fem.stencil import StencilRows, stiffness_rows
 from cutprecond.mesh.nodes import GridNodes
-from cutprecond.methods.cutfem.terms import Contribution, Form
+from cutprecond.methods.cutfem.terms import Form
 
 _ENTRIES_PER_BATCH = 100_000
-
-
-_Task: TypeAlias = Callable[[], list[Contribution]]
 
 
 def assemble(form: Form, *, interface: bool = True, stencils: bool = True) -> tuple[sparse.csr_array, Floats]:
@@ -55,12 +50,8 @@ def assemble_mass(form: Form, side: int) -> sparse.csr_array:
     return _add_up(Assembler(space.size, space.fixed_values, [space.dofs(side, cells)], []), tasks)[0]
 
 
-def _add_up(assembler: Assembler, tasks: Iterable[_Task]) -> tuple[sparse.csr_array, Floats]:
-    for dofs, matrices, vectors in chain.from_iterable(in_order(lambda task: task(), tasks)):
-        if matrices is not None:
-            assembler.add_matrices(dofs, matrices)
-        if vectors is not None:
-            assembler.add_vectors(dofs, vectors)
+def _add_up(assembler: Assembler, tasks: Iterable[Task]) -> tuple[sparse.csr_array, Floats]:
+    assembler.add_up(tasks)
     return assembler.matrix(), assembler.rhs
 
 
@@ -92,7 +83,7 @@ def _batch_length(form: Form) -> int:
     return _ENTRIES_PER_BATCH // form.space.element.size**2
 
 
-def _tasks(form: Form, uncut: Sequence[Ints], regions: Sequence[int]) -> Iterator[_Task]:
+def _tasks(form: Form, uncut: Sequence[Ints], regions: Sequence[int]) -> Iterator[Task]:
     """Every term on every batch. With a constant coefficient, only the cells `uncut` need their stiffness."""
     space, length = form.space, _batch_length(form)
     for part in space.cut.batches(form.cut_degree):

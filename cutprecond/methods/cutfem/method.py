@@ -11,7 +11,7 @@ from cutprecond.fem.cut import Cut
 from cutprecond.fem.linear_cut import cut_linearly
 from cutprecond.mesh.base import Mesh
 from cutprecond.mesh.grid import Grid
-from cutprecond.methods.base import METHODS, Discretisation
+from cutprecond.methods.base import METHODS, Discretisation, Setting, describe_cut
 from cutprecond.methods.cutfem.assembly import assemble
 from cutprecond.methods.cutfem.errors import measure_errors
 from cutprecond.methods.cutfem.options import CutFemOptions
@@ -28,14 +28,15 @@ class CutFem(CutFemOptions):
     """Continuous elements on each side, joined by Nitsche's method and stabilised by a ghost penalty."""
 
     default_preconditioner: ClassVar = "multigrid"
-    remedy: ClassVar = "raise the penalty `method.nitsche`, or `method.ghost`"
+    problems: ClassVar = ("interface", "fictitious")
+
+    @property
+    def remedy(self) -> str:
+        return "raise the penalty `method.nitsche`, or `method.ghost`"
 
     def discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
         linear = cut_linearly(mesh, level_set, walls_bound_inside=len(problem.sides) == 1)
         cut: Cut = linear if self.degree == 1 else CurvedCut(linear, level_set)
-        remark = "" if len(cut.cells) else "no cell is cut: the whole mesh lies inside"
-        if isinstance(cut, CurvedCut) and cut.has_corners():
-            remark = "Γ has corners inside cells, which limits the accuracy; align them with the mesh, or round them"
         if self.cell == "box":
             assert isinstance(mesh, Grid)
             cut = BoxCut(mesh.as_boxes(), cut)
@@ -45,27 +46,21 @@ class CutFem(CutFemOptions):
         if problem.jump is None:
             refuse_floating(space, matrix)
         system = make_system(form, matrix, rhs)
-        volume, surface = cut.measure()
+        columns, remark = describe_cut(cut)
 
         def measure(solution: Floats) -> dict[str, float]:
             if self.basis == "split":
                 solution = solution + copy_across(space) @ solution
             return measure_errors(space, problem, solution)
 
-        columns = {
-            "dofs_bulk": space.bulk,
-            "dofs_band": len(space.band_nodes),
-            "cut_cells": len(cut.cells),
-            "volume": volume,
-            "surface": surface,
-        }
+        columns |= {"dofs_bulk": space.bulk, "dofs_band": len(space.band_nodes)}
         return Discretisation(system, columns, measure, remark)
 
-    def check(self, *, on_grid: bool) -> None:
-        if self.cell == "box" and not on_grid:
+    def check(self, setting: Setting) -> None:
+        if self.cell == "box" and not setting.on_grid:
             raise InputError("box cells need `geometry.box` and uniform refinement; use `simplex`", ("cell",))
 
-    def subspaces(self, problem: Problem) -> tuple[str, ...]:
+    def offers(self, problem: Problem) -> tuple[str, ...]:
         return ("bulk", "band", *(SIDE_NAMES if isinstance(problem, Interface) else ()))
 
     def memory(self, cells: float, dim: int) -> float:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
-from cutprecond.core.threads import slices
 from cutprecond.fem.assembly import gather
 from cutprecond.fem.cut import INSIDE, OUTSIDE, Cut
 from cutprecond.fem.element import Element, lagrange
@@ -99,10 +98,7 @@ def number_unknowns(cut: Cut, problem: Diffusion, degree: int) -> Space:
 
 
 def _batches(cut: Cut, side: int, element: Element) -> Iterator[Ints]:
-    length = _VALUES_PER_BATCH // element.size
-    for stretch in slices(cut.mesh.cell_count, 16 * length):
-        cells = stretch.start + np.flatnonzero(cut.labels[stretch] == side)
-        yield from (cells[part] for part in slices(len(cells), length))
+    return cut.uncut_batches(side, _VALUES_PER_BATCH // element.size)
 
 
 def _inside_walls(cut: Cut, element: Element, nodes: Nodes, inside: Mask) -> Mask:

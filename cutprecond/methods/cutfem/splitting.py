@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.sparse import selection
+from cutprecond.core.sparse import connected_pieces, selection
 from cutprecond.fem.prolongation import sidewise_prolongations
 from cutprecond.methods.cutfem.sides import make_two_sides
 from cutprecond.methods.cutfem.space import Space
@@ -40,10 +40,12 @@ def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats) -> System:
     near = space.marked(space.cut_dofs(), *ghosts)
 
     def hierarchy(unknowns: slice | Ints, *, continuous: bool = False) -> Iterator[sparse.csr_array]:
-        nodes, sides = (array[unknowns] for array in space.locate())
+        steps, (nodes, sides) = space.nodes.coarsenings(), space.locate()
         if continuous:
-            return sidewise_prolongations(space.nodes, nodes, 0 * sides, space.fixed[None])
-        return sidewise_prolongations(space.nodes, nodes, sides, space.numbers >= space.size)
+            one = np.zeros(len(nodes), np.int32)[unknowns]
+            return sidewise_prolongations(steps, nodes[unknowns], one, one, space.fixed[None])
+        pieces = connected_pieces(matrix, sides)[unknowns]
+        return sidewise_prolongations(steps, nodes[unknowns], sides[unknowns], pieces, space.numbers >= space.size)
 
     def subspace(unknowns: slice, *, continuous: bool = False) -> Subspace:
         embedding = identity() + copy_across(space) if continuous and not split else identity()
@@ -51,7 +53,7 @@ def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats) -> System:
 
     def restrict(block: sparse.csr_array, unknowns: slice | Ints) -> System:
         within = np.flatnonzero(near[unknowns])
-        return System(block, rhs[unknowns], dim, partial(hierarchy, unknowns), {}, within, stiff)
+        return System(block, rhs[unknowns], dim, partial(hierarchy, unknowns), {}, within, int(stiff))
 
     def from_split() -> Iterator[sparse.csr_array]:
         yield identity() - copy_across(space)  # L⁻¹: only in the basis `sides` is point smoothing robust

@@ -9,11 +9,11 @@ Here {q} = k₁q₁ + k₂q₂ and s = γᾱ/h. A fictitious domain is side 1 al
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
+from cutprecond.fem.assembly import Contribution
 from cutprecond.fem.cut import INTERFACE, Faces
 from cutprecond.fem.pairs import CellPairs, pair_cells
 from cutprecond.fem.quadrature import Quadrature, on_cells, on_faces
@@ -26,12 +26,6 @@ from cutprecond.problem.equations import Diffusion
 _SLIVER_BOUNDS = {"patch": 100, "jump": 2}
 """The product nitsche · ghost / degree² that keeps the form definite on a sliver. Planes along the faces of a
 Kuhn grid, the worst case found, needed up to 51 with `patch`, and 1.4 with `jump`."""
-
-
-class Contribution(NamedTuple):
-    dofs: Ints  # (local, cells)
-    matrices: Floats | None = None  # (cells, local, local)
-    vectors: Floats | None = None  # (local, cells)
 
 
 @dataclass(frozen=True)

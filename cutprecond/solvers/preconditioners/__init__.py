@@ -1,6 +1,6 @@
 """The preconditioners, one module each. Importing a module registers it."""
 
-from cutprecond.solvers.preconditioners import amg, dirichlet_neumann, exact, multigrid, pointwise, split
+from cutprecond.solvers.preconditioners import amg, auxiliary, dirichlet_neumann, exact, multigrid, pointwise, split
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, AnyPreconditioner, Preconditioner
 
 __all__ = [
@@ -8,6 +8,7 @@ __all__ = [
     "AnyPreconditioner",
     "Preconditioner",
     "amg",
+    "auxiliary",
     "dirichlet_neumann",
     "exact",
     "multigrid",

@@ -11,8 +11,8 @@ from cutprecond.solvers.system import Apply, Iteration, System
 class Preconditioner(Labelled):
     """The options of a symmetric preconditioner, which can build it for a system."""
 
-    subspaces: ClassVar[tuple[str, ...]] = ()
-    """The named subspaces that the system must have."""
+    needs: ClassVar[tuple[str, ...]] = ()
+    """What the method must offer, such as named subspaces."""
 
     @abstractmethod
     def build(self, system: System) -> Apply: ...

@@ -20,7 +20,7 @@ _SIDES = ("inside", "outside")
 class DirichletNeumann(Preconditioner):
     """CG on the Schur complement of one side's unknowns on the cut cells, preconditioned by a Neumann solve."""
 
-    subspaces: ClassVar = _SIDES
+    needs: ClassVar = _SIDES
 
     variant: Literal["auto", "none", "plain", "one_level", "two_level"] = Field(
         "auto",

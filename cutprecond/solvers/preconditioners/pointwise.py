@@ -28,9 +28,9 @@ class Jacobi(Preconditioner):
     sweeps: Count = Field(1, description="Jacobi steps. Several are damped, so that they stay definite.")
 
     def build(self, system: System) -> Apply:
-        scaling = inverse_diagonal(system.matrix)
+        scaling = inverse_diagonal(system.matrix, definite=system.definite)
         if self.sweeps > 1:
-            root = np.sqrt(scaling)
+            root = np.sqrt(np.abs(scaling))
             gershgorin = (root * absolute_product(system.matrix, root)).max(initial=1.0)
             scaling *= min(1.0, 4 / (3 * gershgorin))
 
@@ -50,4 +50,4 @@ class SymmetricGaussSeidel(Preconditioner):
     sweeps: Count = Field(1, description="Pairs of a forward and a backward sweep.")
 
     def build(self, system: System) -> Apply:
-        return partial(GaussSeidel(system.matrix, natural=True).solve, sweeps=self.sweeps)
+        return partial(GaussSeidel(system.matrix, natural=True, definite=system.definite).solve, sweeps=self.sweeps)

@@ -1,0 +1,66 @@
+"""How time and memory grow with the level, for each method with its default preconditioner.
+
+The time is that of the stages in `results.csv`, since a process's start-up would flatter the growth.
+Run it on an idle machine. It fails if a case passes its limits.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+from processes import run_spec
+from tabulate import tabulate
+
+CONFIGS = Path(__file__).resolve().parent.parent / "configs"
+PLAIN = ["preconditioner=null", "measure=null", "solver=null", "output.plots=false"]
+
+
+class Case(NamedTuple):
+    spec: str
+    settings: list[str]
+    levels: list[int]
+    growth: float  # the limit on the time from one of these levels to the next
+    gigabytes: float = 4
+
+
+CASES = {
+    "eifem": Case("jo_kwak_lee_errors", ["method=eifem", "beta_in=1000"], [3, 5], growth=20),
+}
+
+
+def run_case(name: str, threads: int, repeats: int) -> tuple[list[list[object]], bool]:
+    """A line for each level, and whether all are within the limits."""
+    case, lines, within, before = CASES[name], [], True, None
+    spec, settings = CONFIGS / f"{case.spec}.yaml", PLAIN + case.settings
+    run_spec(spec, settings, 0, threads)  # warms the kernel cache
+    for level in case.levels:
+        runs = []
+        for _ in range(repeats):
+            process, (row,) = run_spec(spec, settings, level, threads)
+            runs.append((sum(float(value) for column, value in row.items() if column.startswith("time_")), process))
+        seconds, process = sorted(runs)[repeats // 2]
+        growth = seconds / before if before else None
+        within &= (growth or 0) <= case.growth and process.gigabytes <= case.gigabytes
+        lines.append([name, level, row["dofs"], row["iterations"], seconds, growth, process.seconds, process.gigabytes])
+        before = seconds
+    return lines, within
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each level, of which the median counts")
+    arguments = parser.parse_args()
+
+    results = {name: run_case(name, arguments.threads, arguments.repeats) for name in arguments.cases}
+    headings = ["case", "level", "unknowns", "steps", "s", "× line before", "process s", "GB"]
+    print(tabulate([line for lines, _ in results.values() for line in lines], headings, "pipe", floatfmt=".3g"))
+    if beyond := [name for name, (_, within) in results.items() if not within]:
+        print(f"past the limits on growth or memory: {', '.join(beyond)}", file=sys.stderr)
+    return 1 if beyond else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

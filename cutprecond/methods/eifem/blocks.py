@@ -1,0 +1,63 @@
+"""The nodal and the constant block, each with a hierarchy that is robust in the contrast.
+
+Both coarsen to continuous linear functions on each side. The penalty and the immersed basis tie the unknowns
+around a cut cell to its stiffer side, so that side's coarse functions must reach them all.
+"""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from itertools import zip_longest
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.sparse import block_diagonal, connected_pieces, selection
+from cutprecond.fem.cut import INSIDE, OUTSIDE
+from cutprecond.fem.prolongation import constant_prolongations, sidewise_prolongations
+from cutprecond.methods.eifem.options import EifemOptions
+from cutprecond.methods.eifem.space import Space
+from cutprecond.solvers.system import Prolongations, Subspace, System
+
+
+def make_system(space: Space, options: EifemOptions, matrix: sparse.csr_array, rhs: Floats) -> System:
+    cut, mesh = space.cut, space.cut.mesh
+    stiffer = (space.coefficients[OUTSIDE] > space.coefficients[INSIDE]).view(np.int8)
+    behind = mesh.neighbours(cut.cells)
+    around = np.vstack([cut.cells, np.where(behind < 0, cut.cells, behind)])
+    marked = np.zeros(mesh.vertex_count, bool)
+    marked[mesh.vertices(around.ravel())] = True
+    near = np.unique(space.dofs(mesh.cells_around(marked)))  # one layer more, so that it holds both sides
+    near = near[near < space.size]
+
+    vertex_sides, cell_sides = (~cut.inside_vertices).view(np.int8), cut.labels.copy()
+    vertex_sides[mesh.vertices(cut.cells)], cell_sides[around] = stiffer, stiffer
+    free = np.flatnonzero(~mesh.on_boundary)
+    pieces = cache(lambda: connected_pieces(matrix, np.concatenate([vertex_sides[free], cell_sides + np.int8(2)])))
+
+    def nodal() -> Iterator[sparse.csr_array]:
+        fixed = np.array([mesh.on_boundary & (vertex_sides == side) for side in (INSIDE, OUTSIDE)])
+        return sidewise_prolongations(mesh.coarsenings(), free, vertex_sides[free], pieces()[: space.free], fixed)
+
+    def constant() -> Iterator[sparse.csr_array]:
+        return constant_prolongations(mesh, np.arange(mesh.cell_count), cell_sides, pieces()[space.free :])
+
+    def subspace(start: int, stop: int, prolongations: Prolongations) -> Subspace:
+        embedding = selection(np.arange(start, stop), np.arange(stop - start), (space.size, stop - start))
+        return Subspace(embedding, prolongations, near[(start <= near) & (near < stop)] - start)
+
+    def both() -> Iterator[sparse.csr_array]:
+        sizes = [space.free, mesh.cell_count]
+        for steps in zip_longest(nodal(), constant()):
+            blocks = [
+                sparse.eye_array(size, format="csr") if p is None else p for p, size in zip(steps, sizes, strict=True)
+            ]
+            sizes = [block.shape[1] for block in blocks]
+            yield block_diagonal(*blocks)
+
+    subspaces = {
+        "nodal": partial(subspace, 0, space.free, nodal),
+        "constant": partial(subspace, space.free, space.size, constant),
+    }
+    definite = options.symmetric and options.penalty_rule == "safe"
+    return System(matrix, rhs, 2, both, subspaces, near, 1, symmetric=options.symmetric, definite=definite)
