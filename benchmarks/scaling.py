@@ -26,6 +26,10 @@ class Case(NamedTuple):
 
 CASES = {
     "eifem": Case("jo_kwak_lee_errors", ["method=eifem", "beta_in=1000"], [3, 5], growth=20),
+    "rda-2d-1": Case("li_circle", ["method.degree=1"], [3, 4, 5], growth=5),
+    "rda-2d-4": Case("li_circle", ["method.degree=4"], [3, 4, 5], growth=5),
+    "rda-3d-3": Case("li_sphere", ["method.degree=3"], [1, 2], growth=12),
+    "cutdg-2d-2": Case("li_circle", ["method.type=cutdg", "method.degree=2"], [2, 3, 4], growth=5),
 }
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.threads import in_order, slices
 from cutprecond.fem.curved_rules import CurvedRules
-from cutprecond.fem.cut import CUT, INSIDE, INTERFACE, OUTSIDE, Cut
+from cutprecond.fem.cut import CUT, INSIDE, INTERFACE, OUTSIDE, REGIONS, Cut, Sizes, size_table
 from cutprecond.fem.element import lattice
 from cutprecond.fem.height_directions import surely_signed
 from cutprecond.fem.linear_cut import LinearCut
-from cutprecond.fem.pieces import on_pieces
+from cutprecond.fem.pieces import on_face_pieces, on_pieces
 from cutprecond.fem.quadrature import Quadrature, collect
 from cutprecond.mesh.nodes import Nodes
 from cutprecond.problem.field import Field
@@ -26,10 +26,11 @@ _FOLDED = 0.9
 
 
 class CurvedCut(Cut):
-    def __init__(self, linear: LinearCut, level_set: Field) -> None:
+    def __init__(self, linear: LinearCut, level_set: Field, extra_points: int = 0) -> None:
+        """Each of the `extra_points` across Γ gains more than a digit, which coarse meshes may need."""
         self.mesh, self._linear, self._level_set = linear.mesh, linear, level_set
         self._shift = linear.tie * float(np.median(np.ptp(linear.values, axis=0))) if len(linear.cells) else 0.0
-        self._rules = CurvedRules(level_set.expressions[0] + self._shift, self.mesh.dim)
+        self._rules = CurvedRules(level_set.expressions[0] + self._shift, self.mesh.dim, extra_points)
         self.labels = linear.labels.copy()
         bent = np.zeros(self.mesh.cell_count, bool)
 
@@ -37,30 +38,45 @@ class CurvedCut(Cut):
         marked = np.zeros(self.mesh.vertex_count, bool)
         marked[self.mesh.vertices(linear.cells)] = True
         front = visited = self.mesh.cells_around(marked)
+        measured = []
         while len(front):
-            for cells, labels in in_order(self._relabel, (front[part] for part in slices(len(front), 400))):
+            for cells, labels, table in in_order(self._relabel, (front[part] for part in slices(len(front), 400))):
                 self.labels[cells], bent[cells] = labels, True
+                measured.append((cells[labels == CUT], table[:, labels == CUT]))
             behind = self.mesh.neighbours(front[self.labels[front] == CUT])
             front = np.setdiff1d(behind[behind >= 0], visited)
             visited = np.append(visited, front)
         self.cells = np.flatnonzero(self.labels == CUT)
         self._bent = bent[self.cells]
+        flat = ~bent[linear.cells]
+        measured.append((linear.cells[flat], np.vstack(linear.sizes)[:, flat]))
+        cells, table = (np.concatenate(arrays, axis=-1) for arrays in zip(*measured, strict=True))
+        self.sizes = Sizes.from_tables(self.mesh.dim, [table[:, np.argsort(cells)]])
 
     def pieces(self, part: slice, degree: int, regions: Sequence[int]) -> list[Quadrature]:
         cells, bent = self.cells[part], self._bent[part]
         curved = self._rules.on_cells(self.mesh.maps(cells[bent]), degree, regions)
         if bent.all():
             return curved
-        flat, maps = np.searchsorted(self._linear.cells, cells[~bent]), self.mesh.maps(cells[~bent])
-        corners = self._linear.values[:, flat], self._linear.fitted[:, flat]
-        all_maps = self.mesh.maps(cells)
-        return [
-            collect(
-                all_maps,
-                [(np.flatnonzero(bent), rule), (np.flatnonzero(~bent), on_pieces(maps, *corners, region, degree))],
-            )
-            for region, rule in zip(regions, curved, strict=True)
-        ]
+        maps, corners = self.mesh.maps(cells[~bent]), self._flat_corners(cells[~bent])
+        return self._join(cells, bent, curved, [on_pieces(maps, *corners, region, degree) for region in regions])
+
+    def face_pieces(self, cells: Ints, faces: Ints, degree: int) -> list[Quadrature]:
+        """Rules on the inside and outside pieces of one face of each of some cut cells."""
+        bent = self._bent[np.searchsorted(self.cells, cells)]
+        curved = self._rules.on_faces(self.mesh.maps(cells[bent]), faces[bent], degree)
+        if bent.all():
+            return curved
+        flat = on_face_pieces(self.mesh.maps(cells[~bent]), *self._flat_corners(cells[~bent]), faces[~bent], degree)
+        return self._join(cells, bent, curved, flat)
+
+    def _flat_corners(self, cells: Ints) -> tuple[Floats, Mask]:
+        at = np.searchsorted(self._linear.cells, cells)
+        return self._linear.values[:, at], self._linear.fitted[:, at]
+
+    def _join(self, cells: Ints, bent: Mask, curved: list[Quadrature], flat: list[Quadrature]) -> list[Quadrature]:
+        maps, owners = self.mesh.maps(cells), (np.flatnonzero(bent), np.flatnonzero(~bent))
+        return [collect(maps, list(zip(owners, rules, strict=True))) for rules in zip(curved, flat, strict=True)]
 
     def points_per_cell(self, degree: int) -> int:
         return self._rules.points_per_cell(degree) if self._bent.any() else self._linear.points_per_cell(degree)
@@ -81,13 +97,13 @@ class CurvedCut(Cut):
 
         return self._level_set.expressions[0].has_kinks and any(in_order(folded, self.batches(0)))
 
-    def _relabel(self, cells: Ints) -> tuple[Ints, Ints]:
-        """Those of the cells in which Γ may be curved, and their labels."""
+    def _relabel(self, cells: Ints) -> tuple[Ints, Ints, Floats]:
+        """Those of the cells in which Γ may be curved, their labels, and their sizes."""
         cells = cells[~self._is_flat(cells)]
         maps = self.mesh.maps(cells)
-        inside, outside, surface = (r.measures() for r in self._rules.on_cells(maps, 0, (INSIDE, OUTSIDE, INTERFACE)))
+        inside, outside, surface, *_ = table = size_table(self._rules.on_cells(maps, 0, REGIONS))
         crossed = surface > 100 * self._linear.tie * maps.h ** (self.mesh.dim - 1)  # more than the shift makes
-        return cells, np.where(crossed, CUT, np.where(inside > outside, INSIDE, OUTSIDE))
+        return cells, np.where(crossed, CUT, np.where(inside > outside, INSIDE, OUTSIDE)), table
 
     def _is_flat(self, cells: Ints) -> Mask:
         """Whether φ keeps its sign, or is linear, or keeps its sign but for faces on which it vanishes."""

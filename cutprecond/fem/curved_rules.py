@@ -18,7 +18,7 @@ from cutprecond.core.jit import kernel
 from cutprecond.fem.cut import INSIDE, INTERFACE, OUTSIDE
 from cutprecond.fem.element import lattice
 from cutprecond.fem.height_directions import split, with_room
-from cutprecond.fem.quadrature import Quadrature
+from cutprecond.fem.quadrature import Quadrature, face_vertices, on_face_points
 from cutprecond.fem.roots import MAX_ROOTS, evaluate, find_roots, scalar_registers, with_gradient
 from cutprecond.fem.rules import simplex_rule
 from cutprecond.mesh.base import Maps
@@ -27,7 +27,7 @@ from cutprecond.problem.expression import Expression
 _MAX_DEPTH = {1: 0, 2: 16, 3: 8}
 """Bisections by dimension. Only a kink or a singular point of Γ exhausts them."""
 
-_LEAST_GAUSS = {2: 6, 3: 4}
+_LEAST_GAUSS = {2: 10, 3: 4}
 """Points per interval across the lines, by the dimension of the space: they resolve Γ's curvature."""
 
 
@@ -43,8 +43,8 @@ class Points(NamedTuple):
 class CurvedRules:
     """The rules of one level set. They use φ and its gradient at single points."""
 
-    def __init__(self, level_set: Expression, dim: int) -> None:
-        self._dim = dim
+    def __init__(self, level_set: Expression, dim: int, extra_points: int = 0) -> None:
+        self._dim, self._least = dim, _LEAST_GAUSS[dim] + extra_points
         self._program = with_gradient(level_set)
 
     def points_per_cell(self, degree: int) -> int:
@@ -52,8 +52,7 @@ class CurvedRules:
 
     def on_cells(self, maps: Maps, degree: int, regions: Sequence[int]) -> list[Quadrature]:
         """Rules on some regions of cells."""
-        corners = maps.origin[:, None] + np.pad(maps.jacobian, ((0, 0), (1, 0), (0, 0)))
-        points = self.on_simplices(corners, degree)
+        points = self.on_simplices(maps.corners, degree)
         owners = np.repeat(np.arange(len(maps.determinant)), np.diff(points.offsets))
         rules = []
         for region in regions:
@@ -68,6 +67,15 @@ class CurvedRules:
             rules.append(rule)
         return rules
 
+    def on_faces(self, maps: Maps, faces: Ints, degree: int) -> list[Quadrature]:
+        """Rules on the inside and outside pieces of one face of each cell."""
+        corners = np.take_along_axis(maps.corners, face_vertices(self._dim, faces)[None], axis=1)
+        offsets, barycentric, weights, regions = self.on_simplices(corners, degree)
+        chosen = (np.flatnonzero(regions == side) for side in (INSIDE, OUTSIDE))
+        return [
+            on_face_points(maps, faces, np.searchsorted(k, offsets), barycentric[k, 1:].T, weights[k]) for k in chosen
+        ]
+
     def on_simplices(self, corners: Floats, degree: int) -> Points:
         """Points on both sides of Γ in simplices (dim, corners, n), and on Γ if they are cells."""
         count = corners.shape[2]
@@ -76,7 +84,7 @@ class CurvedRules:
         return self._rule(images, np.ones(count, np.int64), np.zeros(count, bool), degree, outermost=True)
 
     def _across(self, degree: int) -> int:
-        return max(degree // 2 + 1, _LEAST_GAUSS[self._dim])
+        return max(degree // 2 + 1, self._least)
 
     def _rule(self, images: Floats, active: Ints, rough: Mask, degree: int, *, outermost: bool = False) -> Points:
         """A rule on each of n simplices, none of whose intervals spans a zero of that simplex's functions.

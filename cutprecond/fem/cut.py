@@ -1,7 +1,7 @@
 """A mesh cut by an interface Γ: which cells lie inside, outside and on it, and quadrature on their pieces."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +16,8 @@ from cutprecond.mesh.nodes import Nodes
 INSIDE, OUTSIDE, CUT = 0, 1, 2
 INTERFACE = 2
 """The third region of a cut cell, besides INSIDE and OUTSIDE."""
+
+REGIONS = (INSIDE, OUTSIDE, INTERFACE)
 
 _POINTS_PER_BATCH = 60_000
 
@@ -35,6 +37,17 @@ class Sizes(NamedTuple):
     outside: Floats
     surface: Floats  # the area of Γ in it
     anchor: Floats  # (dim, cells): a point of Γ in it
+
+    @staticmethod
+    def from_tables(dim: int, tables: Iterable[Floats]) -> "Sizes":
+        table = np.hstack([np.empty((3 + dim, 0)), *tables])
+        return Sizes(table[0], table[1], table[2], table[3:])
+
+
+def size_table(rules: Sequence[Quadrature]) -> Floats:
+    """The rows of `Sizes` from rules on all regions. A cell that Γ misses has no true anchor."""
+    anchors = np.pad(rules[INTERFACE].points, ((0, 0), (0, 1)))[:, rules[INTERFACE].offsets[:-1]]
+    return np.vstack([*(rule.measures() for rule in rules), anchors])
 
 
 class Cut(ABC):
@@ -78,12 +91,9 @@ class Cut(ABC):
 
     @cached_property
     def sizes(self) -> Sizes:
-        def measure(part: slice) -> Floats:
-            rules = self.pieces(part, 0, (INSIDE, OUTSIDE, INTERFACE))
-            return np.vstack([*(rule.measures() for rule in rules), rules[-1].points[:, rules[-1].offsets[:-1]]])
-
-        table = np.hstack([np.empty((3 + self.mesh.dim, 0)), *in_order(measure, self.batches(0))])
-        return Sizes(table[0], table[1], table[2], table[3:])
+        return Sizes.from_tables(
+            self.mesh.dim, in_order(lambda part: size_table(self.pieces(part, 0, REGIONS)), self.batches(0))
+        )
 
     def measure(self) -> tuple[float, float]:
         """The volume of the inside and the area of Γ."""

@@ -14,8 +14,8 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
-from cutprecond.fem.cut import INSIDE, INTERFACE
-from cutprecond.fem.quadrature import Quadrature
+from cutprecond.fem.cut import INSIDE, INTERFACE, OUTSIDE
+from cutprecond.fem.quadrature import Quadrature, face_vertices, on_face_points
 from cutprecond.fem.rules import simplex_rule
 from cutprecond.mesh.base import Maps
 
@@ -33,6 +33,17 @@ def on_pieces(maps: Maps, values: Floats, fitted: Mask, region: int, degree: int
     return Quadrature(maps, *_integrate(*arguments))
 
 
+def on_face_pieces(maps: Maps, values: Floats, fitted: Mask, faces: Ints, degree: int) -> list[Quadrature]:
+    """Rules on the inside and outside pieces of one face of each simplex. A face on Γ counts as outside."""
+    dim, count = len(maps.origin), len(faces)
+    values = np.take_along_axis(values, face_vertices(dim, faces), axis=0)
+    values[:, ~values.any(axis=0) & ~fitted[faces, np.arange(count)]] = -1.0
+    identity = np.eye(dim - 1)[:, :, None].repeat(count, axis=2)
+    unit, unfitted = Maps(identity[0], identity, identity, np.ones(count)), np.zeros((dim, count), bool)
+    rules = (on_pieces(unit, values, unfitted, side, degree) for side in (INSIDE, OUTSIDE))
+    return [on_face_points(maps, faces, rule.offsets, rule.reference, rule.weights) for rule in rules]
+
+
 @cache
 def _tables(dim: int, region: int) -> tuple[Ints, Ints, Ints]:
     """Per pattern: the number of simplices, their corners, and the face that each covers or −1.
@@ -44,11 +55,11 @@ def _tables(dim: int, region: int) -> tuple[Ints, Ints, Ints]:
     counts = np.zeros(2 * size, np.int64)
     corners = np.zeros((2 * size, dim + 1, dim + (region != INTERFACE), 2), np.int64)
     faces = np.full((2 * size, dim + 1), -1)
-    for bits in range(1, size):
+    for bits in range(size):
         marked = [i for i in vertices if bits >> i & 1]
         others = [i for i in vertices if i not in marked]
         if region == INTERFACE:
-            crossed = list(_staircases([[(i, j) for j in others] for i in marked])) if others else []
+            crossed = list(_staircases([[(i, j) for j in others] for i in marked])) if others and marked else []
             whole = [[(i, i) for i in vertices if i != face] for face in marked]
             faces[size + bits, : len(marked)] = marked
         else:

@@ -1,6 +1,6 @@
 """Quadrature with its own points in each cell: on cut pieces, on faces and across face patches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
-from cutprecond.fem.element import Element
+from cutprecond.fem.element import Element, lagrange
 from cutprecond.fem.rules import ReferenceCell, Rule
 from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.mesh.base import Maps
@@ -77,8 +77,20 @@ class Quadrature:
             mean = WholeCells(element, element.cell.rule(0))
             weight = self.measures(coefficient) / (self.maps.determinant * mean.rule.weights[0])
             return mean.stiffness(self.maps, weight[None])
+        if element.cell == (3, False) and element.degree <= 3:
+            # Products of gradients are polynomials, so α's moments compress a thousand points to a few nodes.
+            products = lagrange(3, element.gradient_degree)
+            nodes = Rule(np.ascontiguousarray(products.exponents.T / products.degree), np.ones(products.size))
+            return WholeCells(element, nodes).stiffness(
+                self.maps, self.load(products, coefficient) / self.maps.determinant
+            )
         first, *others = (self.matrices(slope, slope, coefficient) for slope in self.gradients(element))
         return sum(others, first)
+
+    def load(self, element: Element, source: Floats) -> Floats:
+        """∫ f vᵢ over each cell's points, (i, cells), through the moments of f."""
+        moments = _moments(element.exponents, element.lowered, self.offsets, self.reference, source * self.weights)
+        return np.ascontiguousarray(np.einsum("ij,cj->ic", element.coefficients, moments))
 
     def vectors(self, test: Floats, factor: Floats) -> Floats:
         """∫ factor · test_i over each cell's points, (i, cells)."""
@@ -115,16 +127,44 @@ def collect(maps: Maps, members: Sequence[tuple[Ints, Quadrature]]) -> Quadratur
 def on_faces(maps: Maps, faces: Ints, cell: ReferenceCell, degree: int) -> Quadrature:
     """A rule on one face of each cell, with the outward normal."""
     points, weights = cell.face_rule(degree)
-    dim, size = cell.dim, len(weights)
-    normals = np.einsum("bac,bc->ac", maps.inverse, cell.normals.take(faces, axis=1))
-    length = np.sqrt((normals * normals).sum(axis=0))
+    normals, length = _face_normals(maps, faces, cell)
     return Quadrature(
         maps,
-        np.arange(len(faces) + 1) * size,
-        points.take(faces, axis=1).reshape(dim, -1),
-        np.outer(maps.determinant * length, weights).ravel(),  # Nanson's formula
-        (normals / length).repeat(size, axis=1),
+        np.arange(len(faces) + 1) * len(weights),
+        points.take(faces, axis=1).reshape(cell.dim, -1),
+        np.outer(length, weights).ravel(),
+        normals.repeat(len(weights), axis=1),
     )
+
+
+def on_face_points(maps: Maps, faces: Ints, offsets: Ints, points: Floats, weights: Floats) -> Quadrature:
+    """The same for simplices, from each face's own points and weights on the unit simplex of one dimension less."""
+    dim, counts = len(maps.origin), np.diff(offsets)
+    barycentric = np.zeros((dim + 1, len(weights)))
+    vertices = face_vertices(dim, faces).repeat(counts, axis=1)
+    np.put_along_axis(barycentric, vertices, np.vstack([1 - points.sum(axis=0), points]), axis=0)
+    normals, length = _face_normals(maps, faces, ReferenceCell(dim, box=False))
+    return Quadrature(maps, offsets, barycentric[1:], weights * length.repeat(counts), normals.repeat(counts, axis=1))
+
+
+def face_vertices(dim: int, faces: Ints) -> Ints:
+    """The vertices of one face of each simplex, (dim, cells)."""
+    vertices: Ints = np.arange(dim)[:, None] + (np.arange(dim)[:, None] >= faces)
+    return vertices
+
+
+def _face_normals(maps: Maps, faces: Ints, cell: ReferenceCell) -> tuple[Floats, Floats]:
+    """The unit outward normals, and the surface element by Nanson's formula."""
+    normals = np.einsum("bac,bc->ac", maps.inverse, cell.normals.take(faces, axis=1))
+    length = np.sqrt((normals * normals).sum(axis=0))
+    return np.ascontiguousarray(normals / length), maps.determinant * length
+
+
+def on_face_patches(here: Maps, there: Maps, element: Element) -> Iterator[tuple[Quadrature, Floats, Floats]]:
+    """A rule on each of two cells in turn, with the bases of both extended to its points."""
+    for maps in (here, there):
+        dx = on_cells(maps, element.cell.rule(2 * element.degree))
+        yield dx, dx.seen_from(here).values(element), dx.seen_from(there).values(element)
 
 
 @kernel
@@ -152,6 +192,26 @@ def _polynomials(exponents: Ints, lowered: Ints, polynomials: Floats, offsets: I
                 _add_multiples(result[1 + a], exponents[j, a] * polynomials[j], offsets, monomials[below])
         _add_multiples(result[0], polynomials[j], offsets, monomials[j])
     return result
+
+
+@kernel
+def _moments(exponents: Ints, lowered: Ints, offsets: Ints, reference: Floats, weights: Floats) -> Floats:
+    """Σ weight · monomial over each cell's points, (cells, monomials)."""
+    size, block = len(exponents), 128
+    moments, terms = np.zeros((len(offsets) - 1, size)), np.empty((size, block))
+    for c in range(len(moments)):
+        for first in range(offsets[c], offsets[c + 1], block):
+            start, length = np.uint64(first), np.uint64(min(block, offsets[c + 1] - first))
+            for j in range(size):
+                a, total = 0, 0.0
+                while j and exponents[j, a] == 0:
+                    a += 1
+                below = lowered[j, a]
+                for q in range(length):
+                    terms[j, q] = terms[below, q] * reference[a, start + q] if j else weights[start + q]
+                    total += terms[j, q]
+                moments[c, j] += total
+    return moments
 
 
 @kernel

@@ -28,6 +28,11 @@ class Maps(NamedTuple):
         """|det J|^(1/d), which is the cell side on a box grid."""
         return self.determinant ** (1 / len(self.origin))
 
+    @property
+    def corners(self) -> Floats:
+        """Of simplices, (dim, dim + 1, cells)."""
+        return self.origin[:, None] + np.pad(self.jacobian, ((0, 0), (1, 0), (0, 0)))
+
 
 class Coarsening(ABC):
     """The step from a mesh to the next coarser one."""
@@ -79,6 +84,10 @@ class Mesh(ABC):
     @abstractmethod
     def coarsenings(self) -> Iterator[Coarsening]:
         """The steps down the hierarchy of coarser meshes."""
+
+    @abstractmethod
+    def coarser(self) -> "tuple[Mesh, Ints] | None":
+        """The mesh of simplices that this one refines uniformly, if there is one, and the parent of each cell."""
 
     @cached_property
     @abstractmethod

@@ -118,6 +118,17 @@ class Grid(Mesh):
     def coarsenings(self) -> Iterator[Coarsening]:
         return grid_coarsenings(self.counts, self.spacing, self.boxes)
 
+    def coarser(self) -> tuple[Mesh, Ints] | None:
+        if self.boxes or (self.counts % 2).any():
+            return None
+        coarse = Grid(self.lower, self.upper, (self.counts // 2).tolist())
+        index = np.indices(tuple(self.counts[::-1]))[::-1].reshape(self.dim, -1)
+        # A centre's coordinates within the coarse box fall in the order in which its parent's path takes the axes.
+        centres = np.indices((2,) * self.dim).T.reshape(-1, 1, self.dim) + self.edges.sum(axis=1) / (self.dim + 1)
+        shapes = (np.argsort(-centres)[:, :, None] == self._paths).all(axis=3).argmax(axis=2)
+        boxes, octants = strides_of(coarse.counts) @ (index // 2), 2 ** np.arange(self.dim) @ (index % 2)
+        return coarse, (boxes[:, None] * len(self.edges) + shapes[octants]).ravel()
+
     @cached_property
     def on_boundary(self) -> Mask:
         return np.pad(np.zeros(self.counts[::-1] - 1, bool), 1, constant_values=True).ravel()

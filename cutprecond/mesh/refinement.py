@@ -68,4 +68,4 @@ def refine(mesh: SimplexMesh) -> SimplexMesh:
     children = np.array([[corners[name] for name in child.split()] for child in _CHILDREN[mesh.dim]], np.int32)
     coordinates = np.hstack([mesh.coordinates, mesh.points(edges).mean(axis=1)])
     steps = (Midpoints(mesh.vertex_count, edges), *mesh.steps)
-    return SimplexMesh(coordinates, children.transpose(1, 2, 0).reshape(mesh.dim + 1, -1), steps)
+    return SimplexMesh(coordinates, children.transpose(1, 2, 0).reshape(mesh.dim + 1, -1), steps, mesh)

@@ -16,10 +16,13 @@ from cutprecond.mesh.base import Coarsening, Maps, Mesh, invert
 class SimplexMesh(Mesh):
     """Coordinates (dim, vertices) and cells (dim + 1, cells), with the steps down to coarser meshes."""
 
-    def __init__(self, coordinates: Floats, cells: Ints, steps: tuple[Coarsening, ...] = ()) -> None:
+    def __init__(
+        self, coordinates: Floats, cells: Ints, steps: tuple[Coarsening, ...] = (), parent: Mesh | None = None
+    ) -> None:
         self.coordinates = np.ascontiguousarray(coordinates, float)
         self.cells = np.ascontiguousarray(cells, np.int32)
         self.steps = steps
+        self._parent = parent  # whose cells have their 2^dim children in turn
         self.dim, self.vertex_count = coordinates.shape
         self.cell_count = cells.shape[1]
         batches = (np.arange(part.start, part.stop) for part in slices(self.cell_count, 20_000))
@@ -58,6 +61,9 @@ class SimplexMesh(Mesh):
 
     def coarsenings(self) -> Iterator[Coarsening]:
         return iter(self.steps)
+
+    def coarser(self) -> tuple[Mesh, Ints] | None:
+        return None if self._parent is None else (self._parent, np.arange(self.cell_count) >> self.dim)
 
     @cached_property
     def on_boundary(self) -> Mask:

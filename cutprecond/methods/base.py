@@ -22,6 +22,7 @@ class Discretisation:
     columns: Mapping[str, float]  # result columns that need no solution
     measure: Callable[[Floats], Mapping[str, float]]  # the result columns of a solution
     remark: str = ""
+    too_coarse: str = ""  # why the mesh, and not the options, would be to blame for an indefinite matrix
 
 
 class Setting(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats
+from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.errors import InputError, Key
 from cutprecond.problem.expression import Expression
 from cutprecond.problem.program import compile_program
@@ -47,6 +47,15 @@ class Field:
             where = flat[:, np.argmin(values[0])]
             raise InputError(f"must be positive, but is {values.min():.4g} at {format_point(where)}", self.key)
         return values.reshape(len(values), *points.shape[1:])
+
+
+def by_side(fields: Sequence[Field], sides: Ints, points: Floats) -> Floats:
+    """At each point (dim, n), its own side's field."""
+    values = np.empty(len(sides))
+    for side, field in enumerate(fields):
+        own = sides == side
+        values[own] = field(points[:, own]) if field.constant is None else field.constant
+    return values
 
 
 def format_point(point: Floats) -> str:

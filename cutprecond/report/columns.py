@@ -72,9 +72,14 @@ COLUMNS = {
     "surface": _MEASURE,
     "error_flux": _OWN_ERROR,
     "error_divergence": _OWN_ERROR,
+    "error_energy": _OWN_ERROR,
     "order_flux": _OWN_ORDER,
     "order_divergence": _OWN_ORDER,
+    "order_energy": _OWN_ORDER,
     "conservation": Column(float, ".1e", always=False),
+    "patch_stability": _CONDITION._replace(always=False),
+    "unmatched_cells": _COUNT,
+    "relative_dofs": Column(float, ".2f", always=False),
     "message": Column(str),
 }
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from cutprecond.core.files import read_number
 from cutprecond.report.columns import COLUMNS, ORDERS, Row, Value, format_value
@@ -12,7 +13,7 @@ class Results:
 
     def __init__(self, keys: Sequence[str], rows: Sequence[Row]) -> None:
         self.keys = list(keys)
-        self.rows = with_orders(rows, [*keys, "method", "preconditioner"])
+        self.rows = with_relative_dofs(with_orders(rows, [*keys, "method", "preconditioner"]), keys)
 
     @property
     def columns(self) -> list[str]:
@@ -56,6 +57,33 @@ def with_orders(rows: Sequence[Row], series: Sequence[str]) -> list[Row]:
                     row[order] = math.log(last[key][0] / error) / math.log(last[key][1] / h)
                 last[key] = error, h
     return ordered
+
+
+def with_relative_dofs(rows: list[Row], keys: Sequence[str]) -> list[Row]:
+    """Set each row's unknowns over those with which the last method would reach the same L² error.
+
+    That method's levels are interpolated in logarithms, and not extrapolated.
+    """
+    points: dict[tuple[Value, ...], list[Row]] = {}
+    for row in rows:
+        row.pop("relative_dofs", None)
+        points.setdefault(select(row, keys), []).append(row)
+    for members in points.values():
+        last, solved = members[-1]["method"], [row for row in members if row.get("error_l2") and row.get("dofs")]
+        by_level = {row["level"]: _logarithms(row) for row in solved if row["method"] == last}
+        for row in (row for row in solved if row["method"] != last):
+            error, dofs = _logarithms(row)
+            for (coarse_error, coarse_dofs), (fine_error, fine_dofs) in pairwise(by_level.values()):
+                if coarse_error >= error >= fine_error != coarse_error:
+                    share = (coarse_error - error) / (coarse_error - fine_error)
+                    row["relative_dofs"] = math.exp(dofs - coarse_dofs - share * (fine_dofs - coarse_dofs))
+    return rows
+
+
+def _logarithms(row: Row) -> tuple[float, float]:
+    error, dofs = row["error_l2"], row["dofs"]
+    assert isinstance(error, int | float) and isinstance(dofs, int | float)
+    return math.log(error), math.log(dofs)
 
 
 def _ranks(rows: Sequence[Row], columns: Sequence[str]) -> dict[tuple[Value, ...], int]:

@@ -79,9 +79,10 @@ def make_tables(results: Results, published: Published) -> dict[str, Table]:
 
     sizes = [name for name in COLUMNS if name.startswith("dofs")]
     errors = [name for order, error in ORDERS.items() for name in (error, order)]
+    qualities = ["conservation", "patch_stability", "unmatched_cells", "relative_dofs"]
     counts = by_preconditioner("iterations") + by_preconditioner("condition_preconditioned", "condition_")
     return {
-        "convergence": Table("Unknowns, errors and orders.", entries([*naming, "h", *sizes, *errors, "conservation"])),
+        "convergence": Table("Unknowns, errors and orders.", entries([*naming, "h", *sizes, *errors, *qualities])),
         "iterations": Table("Iterations by preconditioner.", entries([*naming, "dofs", "condition"]) + counts),
     }
 

@@ -1,6 +1,6 @@
-"""The multigrid V-cycle on Galerkin coarse matrices, for geometric and algebraic hierarchies alike."""
+"""Multigrid cycles, for geometric and algebraic hierarchies alike."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeAlias
@@ -72,43 +72,48 @@ class Level:
             x[near] += self._solve_near(residual(self._near_rows, x, rhs[near]))
 
 
-class VCycle:
-    """A symmetric preconditioner: `cycles` V-cycles from zero. `invert` makes the coarsest level's solver."""
+@dataclass(frozen=True)
+class Cycle:
+    """A symmetric preconditioner: `cycles` V-cycles from zero, or W-cycles if each level `visits` the next twice."""
 
-    def __init__(
-        self,
-        matrix: sparse.csr_array,
-        prolongations: Iterable[sparse.csr_array],
-        invert: Invert,
-        smoothing: Smoothing,
-        cycles: int = 1,
-    ) -> None:
-        self.cycles = cycles
-        self.levels: list[Level] = []
-        steps, most, doubled_at = iter(prolongations), _MAX_GROWTH * smoothing.sweeps, matrix.nnz
-        depth = 0
-        while matrix.shape[0] > COARSEST and (prolongation := next(steps, None)) is not None:
-            self.levels.append(Level(matrix, prolongation, smoothing, depth))
-            depth += prolongation.shape[1] < prolongation.shape[0]  # a change of basis is no coarsening
-            matrix = galerkin(matrix, prolongation, self.levels[-1].restriction)
-            smoothing = replace(smoothing, near_interface=np.unique(prolongation[smoothing.near_interface].indices))
-            if smoothing.growing and 2 * matrix.nnz < doubled_at:
-                smoothing, doubled_at = replace(smoothing, sweeps=min(2 * smoothing.sweeps, most)), matrix.nnz
-        self._solve_coarsest = invert(_regular(matrix) if self.levels else matrix)
+    levels: Sequence[Level]
+    solve_coarsest: Apply
+    cycles: int = 1
+    visits: int = 1
 
     def __call__(self, rhs: Floats) -> Floats:
         return self._solve(0, rhs, self.cycles)
 
-    def _solve(self, depth: int, rhs: Floats, cycles: int = 1) -> Floats:
+    def _solve(self, depth: int, rhs: Floats, cycles: int) -> Floats:
         if depth == len(self.levels):
-            return self._solve_coarsest(rhs)
+            return self.solve_coarsest(rhs)
         level, x = self.levels[depth], np.zeros(len(rhs))
         for _ in range(cycles):
             level.smooth_before(x, rhs)
             defect = multiply(level.restriction, residual(level.matrix, x, rhs, level.residual))
-            add_product(level.prolongation, self._solve(depth + 1, defect), x)
+            add_product(level.prolongation, self._solve(depth + 1, defect, self.visits), x)
             level.smooth_after(x, rhs)
         return x
+
+
+def galerkin_cycle(
+    matrix: sparse.csr_array,
+    prolongations: Iterable[sparse.csr_array],
+    invert: Invert,
+    smoothing: Smoothing,
+    cycles: int = 1,
+) -> Cycle:
+    """V-cycles on the matrices PᵀAP. `invert` makes the coarsest level's solver."""
+    levels: list[Level] = []
+    steps, most, doubled_at, depth = iter(prolongations), _MAX_GROWTH * smoothing.sweeps, matrix.nnz, 0
+    while matrix.shape[0] > COARSEST and (prolongation := next(steps, None)) is not None:
+        levels.append(Level(matrix, prolongation, smoothing, depth))
+        depth += prolongation.shape[1] < prolongation.shape[0]  # a change of basis is no coarsening
+        matrix = galerkin(matrix, prolongation, levels[-1].restriction)
+        smoothing = replace(smoothing, near_interface=np.unique(prolongation[smoothing.near_interface].indices))
+        if smoothing.growing and 2 * matrix.nnz < doubled_at:
+            smoothing, doubled_at = replace(smoothing, sweeps=min(2 * smoothing.sweeps, most)), matrix.nnz
+    return Cycle(levels, invert(_regular(matrix) if levels else matrix), cycles)
 
 
 def _regular(matrix: sparse.csr_array) -> sparse.csr_array:

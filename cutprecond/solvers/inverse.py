@@ -9,7 +9,7 @@ from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.solvers.algebraic import Coarsening, algebraic_prolongations
 from cutprecond.solvers.cg import conjugate_gradients
-from cutprecond.solvers.cycle import Invert, Smoothing, VCycle
+from cutprecond.solvers.cycle import Invert, Smoothing, galerkin_cycle
 from cutprecond.solvers.factors import factorise
 from cutprecond.solvers.fgmres import flexible_gmres
 from cutprecond.solvers.gauss_seidel import inverse_diagonal
@@ -68,7 +68,9 @@ def geometric_cycle(system: System, smoothing: Smoothing, cycles: int = 1) -> Ap
         return exact_inverse(system.like(coarsest))
 
     smoothing = replace(smoothing, definite=system.definite)
-    return VCycle(system.matrix, system.prolongations() if system.prolongations else (), invert, smoothing, cycles)
+    return galerkin_cycle(
+        system.matrix, system.prolongations() if system.prolongations else (), invert, smoothing, cycles
+    )
 
 
 def algebraic_cycle(system: System, kind: Coarsening = "aggregation", cycles: int = 1) -> Apply:
@@ -79,4 +81,4 @@ def algebraic_cycle(system: System, kind: Coarsening = "aggregation", cycles: in
         partial(factorise, definite=system.definite),
         Smoothing(symmetric=True, definite=system.definite),
     )
-    return VCycle(system.matrix, algebraic_prolongations(system.matrix, kind), invert, smoothing, cycles)
+    return galerkin_cycle(system.matrix, algebraic_prolongations(system.matrix, kind), invert, smoothing, cycles)

@@ -40,6 +40,7 @@ class System:
     near_interface: Ints = field(default_factory=_NONE.copy)  # the cut cells' unknowns
     stiff_levels: int = 0  # on how many of the finest levels those are coupled too tightly for a point smoother
     two_sides: Callable[[], TwoSides] | None = None
+    constants: Callable[[], Constants] | None = None
     symmetric: bool = True
     definite: bool = True  # whether A is symmetric and must be positive definite, so that anything else is a fault
 
@@ -74,6 +75,20 @@ class TwoSides:
     parts: Ints  # per unknown: its floating part, on whose constants `energy` vanishes, or −1
     diameters: Floats  # of those parts
     restrict: Callable[[sparse.csr_array, Ints], System]  # gives a matrix on some unknowns their hierarchy
+
+
+class Constants(NamedTuple):
+    """The system's form on piecewise constants, which have the same unknowns."""
+
+    system: System
+    mass: Floats  # the diagonal of their mass matrix, weighted by the coefficient
+    strip: Ints  # the unknowns near the interface and the boundary, where the two forms differ most
+    coarser: Callable[[], Iterator[CoarseConstants]]  # on the nested meshes below, finest first
+
+
+class CoarseConstants(NamedTuple):
+    injection: sparse.csr_array
+    system: Callable[[], System]
 
 
 class Iteration(NamedTuple):

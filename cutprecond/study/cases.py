@@ -91,4 +91,6 @@ def _labelled(parts: Sequence[Part], key: str) -> dict[str, Part]:
 def _brief(value: Any) -> str:
     if isinstance(value, Labelled):
         return value.label or value.type
+    if isinstance(value, bool):
+        return str(value).lower()
     return f"{value:g}" if isinstance(value, float) else str(value)

@@ -39,7 +39,7 @@ def solve_case(case: Case, labels: Sequence[str]) -> Iterator[Solved]:
     if discretisation and discretisation.system.size and "condition" in case.variant.spec.measure:
         shared.estimate("condition", partial(spectra.condition, discretisation.system))
     for label in labels:
-        attempt = _Attempt(case, dict(shared.values))
+        attempt = _Attempt(case, dict(shared.values), shared.too_coarse)
         if discretisation and "status" not in shared.values:
             with attempt.guarded():
                 _solve(discretisation, label, attempt)
@@ -49,12 +49,15 @@ def solve_case(case: Case, labels: Sequence[str]) -> Iterator[Solved]:
 class _Attempt:
     """The values of a row while they are being computed."""
 
-    def __init__(self, case: Case, values: Row) -> None:
+    def __init__(self, case: Case, values: Row, too_coarse: str = "") -> None:
         self.case = case
         self.values = values
+        self.too_coarse = too_coarse
         self.bad_input = False
 
     def end(self, status: Status, message: str) -> None:
+        if status == Status.INDEFINITE and self.too_coarse:
+            status, message = Status.UNRESOLVED, f"{message}, and {self.too_coarse}"
         self.values["status"] = status.value
         self.remark(f"{message}; {self.case.method.remedy}" if status == Status.INDEFINITE else message)
 
@@ -110,6 +113,7 @@ def _discretise(case: Case, attempt: _Attempt) -> Discretisation:
         discretisation = case.method.discretise(mesh, meshes.level_set, spec.problem.data(mesh.dim))
     attempt.values |= {"dofs": discretisation.system.size, **discretisation.columns}
     attempt.remark(discretisation.remark)
+    attempt.too_coarse = discretisation.too_coarse
     if not discretisation.system.size:
         raise CaseError(Status.UNRESOLVED, "the mesh has no unknowns; refine it")
     return discretisation

@@ -3,8 +3,11 @@
 import math
 from typing import ClassVar
 
+import numpy as np
+
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
+from cutprecond.fem.assembly import gather
 from cutprecond.fem.box_cut import BoxCut
 from cutprecond.fem.curved_cut import CurvedCut
 from cutprecond.fem.cut import Cut
@@ -13,12 +16,12 @@ from cutprecond.mesh.base import Mesh
 from cutprecond.mesh.grid import Grid
 from cutprecond.methods.base import METHODS, Discretisation, Setting, describe_cut
 from cutprecond.methods.cutfem.assembly import assemble
-from cutprecond.methods.cutfem.errors import measure_errors
 from cutprecond.methods.cutfem.options import CutFemOptions
 from cutprecond.methods.cutfem.sides import refuse_floating
 from cutprecond.methods.cutfem.space import number_unknowns
 from cutprecond.methods.cutfem.splitting import copy_across, make_system
 from cutprecond.methods.cutfem.terms import Form
+from cutprecond.methods.errors import measure_errors
 from cutprecond.problem.equations import SIDE_NAMES, Diffusion, Interface, Problem
 from cutprecond.problem.field import Field
 
@@ -51,7 +54,8 @@ class CutFem(CutFemOptions):
         def measure(solution: Floats) -> dict[str, float]:
             if self.basis == "split":
                 solution = solution + copy_across(space) @ solution
-            return measure_errors(space, problem, solution)
+            values = np.concatenate([solution, space.fixed_values])
+            return measure_errors(cut, space.element, problem, lambda *place: gather(values, space.dofs(*place)))
 
         columns |= {"dofs_bulk": space.bulk, "dofs_band": len(space.band_nodes)}
         return Discretisation(system, columns, measure, remark)

@@ -16,11 +16,12 @@ from cutprecond.core.arrays import Floats, Ints
 from cutprecond.fem.assembly import Contribution
 from cutprecond.fem.cut import INTERFACE, Faces
 from cutprecond.fem.pairs import CellPairs, pair_cells
-from cutprecond.fem.quadrature import Quadrature, on_cells, on_faces
+from cutprecond.fem.quadrature import Quadrature, on_cells, on_face_patches, on_faces
 from cutprecond.fem.rules import data_degree
 from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.methods.cutfem.options import CutFemOptions
 from cutprecond.methods.cutfem.space import Space
+from cutprecond.methods.interface import harmonic_weights, interface_terms
 from cutprecond.problem.equations import Diffusion
 
 _SLIVER_BOUNDS = {"patch": 100, "jump": 2}
@@ -78,29 +79,20 @@ class Form:
     def piece(self, side: int, part: slice, dx: Quadrature) -> Contribution:
         """(α∇u, ∇v) and (f, v) on one side's pieces."""
         element, data = self.space.element, self.problem.sides[side]
-        load = dx.vectors(dx.values(element), data.source(dx.points))
+        load = dx.load(element, data.source(dx.points))
         dofs = self.space.dofs(side, self.space.cut.cells[part])
         return Contribution(dofs, dx.stiffness(element, data.coefficient(dx.points)), load)
 
     def interface(self, part: slice, ds: Quadrature) -> Contribution:
         """The terms on Γ."""
-        h, v = ds.per_point(ds.maps.h), ds.values(self.space.element)
-        dofs = self.space.cut_dofs(part)
+        h, element, dofs = ds.per_point(ds.maps.h), self.space.element, self.space.cut_dofs(part)
         if self.problem.jump is None:
-            return Contribution(dofs, vectors=ds.vectors(v, self.problem.flux_jump_at(ds.points, ds.normals, h)))
+            return Contribution(dofs, vectors=ds.load(element, self.problem.flux_jump_at(ds.points, ds.normals, h)))
         alpha = [side.coefficient(ds.points) for side in self.problem.sides]
         k, mean = self._weights(alpha, ds, part)
-        slope = ds.normal_derivatives(self.space.element)
-
-        jump = np.vstack([v, -v][: len(alpha)])
-        flux = np.vstack([k[i] * alpha[i] * slope for i in self.space.sides])
         needed = sum(k[i] ** 2 * alpha[i] * ds.per_point(self._trace_bound(i, part, ds)) for i in self.space.sides)
         penalty = np.maximum(self.options.penalty * mean, needed) / h
-        half = ds.matrices(penalty / 2 * jump - flux, jump)
-        load = ds.vectors(penalty * jump - flux, self.problem.jump(ds.points))
-        if len(alpha) == 2:
-            load += ds.vectors(np.vstack([k[1] * v, k[0] * v]), self.problem.flux_jump_at(ds.points, ds.normals, h))
-        return Contribution(dofs, half + half.transpose(0, 2, 1), load)
+        return Contribution(dofs, *interface_terms(ds, element, self.problem, alpha, k, penalty))
 
     def ghost_penalty(self, side: int, faces: Faces) -> list[Contribution]:
         """G on some of a side's ghost faces, with h the mean size of the two cells.
@@ -124,9 +116,8 @@ class Form:
                 jump = pair.jump(near.normal_derivatives(element, order), far.normal_derivatives(element, order))
                 terms.append(near.matrices(jump, jump, near.per_point(scale * h ** (2 * order - 1))))
         else:
-            for maps in (here, there):
-                dx = on_cells(maps, element.cell.rule(2 * element.degree))
-                jump = pair.jump(dx.seen_from(here).values(element), dx.seen_from(there).values(element))
+            for dx, *bases in on_face_patches(here, there, element):
+                jump = pair.jump(*bases)
                 terms.append(dx.matrices(jump, jump, dx.per_point(scale / h**2)))
         return [Contribution(pair.dofs, sum(terms[1:], terms[0]))]
 
@@ -138,12 +129,11 @@ class Form:
         """The weights k of the flux average, and ᾱ."""
         if len(alpha) == 1:
             return [np.ones_like(alpha[0])], alpha[0]
-        total = alpha[0] + alpha[1]
         if self.options.weights == "harmonic":
-            return [alpha[1] / total, alpha[0] / total], 2 * alpha[0] * (alpha[1] / total)
+            return harmonic_weights(alpha)
         inside, outside = self.space.cut.sizes.inside[part], self.space.cut.sizes.outside[part]
         fraction = ds.per_point(inside / (inside + outside))
-        return [fraction, 1 - fraction], total / 2
+        return [fraction, 1 - fraction], (alpha[0] + alpha[1]) / 2
 
     def _trace_bound(self, side: int, part: slice, ds: Quadrature) -> Floats:
         """An estimate of h‖∂ₙv‖²_Γ over the side's energy in each cell, if the default penalty is to cover it.

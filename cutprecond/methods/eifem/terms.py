@@ -24,7 +24,7 @@ from cutprecond.methods.eifem.edges import Segments, segment_rule, trace
 from cutprecond.methods.eifem.options import EifemOptions
 from cutprecond.methods.eifem.space import LINEAR, Space
 from cutprecond.problem.equations import Diffusion
-from cutprecond.problem.field import Field
+from cutprecond.problem.field import by_side
 
 _BOUNDARY_DEGREE = 7
 
@@ -69,7 +69,7 @@ class Form:
             # The gradients are formed first: at high contrast the stiff side's are small differences.
             slopes = np.einsum("bac,cbj->caj", dx.maps.inverse, basis[:, 1:, :3] - basis[:, :1, :3])
             stiffness = np.einsum("cai,caj,c->cij", slopes, slopes, dx.measures(data.coefficient(dx.points)))
-            load = np.einsum("cij,ic->jc", basis, dx.vectors(dx.values(LINEAR), data.source(dx.points)))
+            load = np.einsum("cij,ic->jc", basis, dx.load(LINEAR, data.source(dx.points)))
             terms.append(Contribution(dofs[:3], np.ascontiguousarray(stiffness)))
             terms.append(Contribution(dofs, vectors=np.ascontiguousarray(load)))
         return terms
@@ -86,12 +86,14 @@ class Form:
         varying = segments.span is not None or any(side.coefficient.constant is None for side in self.problem.sides)
         ds, lengths = segment_rule(self.space, segments, _BOUNDARY_DEGREE if segments.on_boundary else 3 * varying)
         coefficients = [side.coefficient for side in self.problem.sides]
-        beta = np.array([_by_side(coefficients, sides, ds) for sides in segments.sides])
+        beta = np.array([by_side(coefficients, ds.per_point(sides), ds.points) for sides in segments.sides])
         penalty = self._sigma(segments, ds, lengths, beta) / ds.per_point(lengths)
         here = trace(self.space, segments, 0, ds)
         if segments.on_boundary:
             here.values[:3] += ds.values(LINEAR)
-            boundary = _by_side([side.boundary for side in self.problem.sides], segments.sides[0], ds)
+            boundary = by_side(
+                [side.boundary for side in self.problem.sides], ds.per_point(segments.sides[0]), ds.points
+            )
             return EdgeTerms(self.dofs(segments), ds, here.values, beta[0] * here.slopes, penalty, boundary)
         there, pair = trace(self.space, segments, 1, ds), self._pairs(segments)
         flux = pair.jump(beta[0] / 2 * here.slopes, -beta[1] / 2 * there.slopes)
@@ -115,12 +117,3 @@ class Form:
             stretch = np.maximum(stretch, lengths**2 / (2 * self.space.cut.mesh.maps(cells).determinant))
         safe: Floats = self.options.penalty * np.maximum(beta.max(axis=0), ds.per_point(peak)) * ds.per_point(stretch)
         return safe
-
-
-def _by_side(fields: list[Field], sides: Ints, ds: Quadrature) -> Floats:
-    """Each segment's own side's formula at its points."""
-    values, sides = np.empty(len(ds.weights)), ds.per_point(sides)
-    for side, field in enumerate(fields):
-        own = sides == side
-        values[own] = field(ds.points[:, own]) if field.constant is None else field.constant
-    return values

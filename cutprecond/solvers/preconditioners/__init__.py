@@ -1,6 +1,15 @@
 """The preconditioners, one module each. Importing a module registers it."""
 
-from cutprecond.solvers.preconditioners import amg, auxiliary, dirichlet_neumann, exact, multigrid, pointwise, split
+from cutprecond.solvers.preconditioners import (
+    amg,
+    auxiliary,
+    dirichlet_neumann,
+    exact,
+    low_order,
+    multigrid,
+    pointwise,
+    split,
+)
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, AnyPreconditioner, Preconditioner
 
 __all__ = [
@@ -11,6 +20,7 @@ __all__ = [
     "auxiliary",
     "dirichlet_neumann",
     "exact",
+    "low_order",
     "multigrid",
     "pointwise",
     "split",

@@ -1,0 +1,65 @@
+"""Errors against the exact solution over the discrete subdomains, for a polynomial on each side of each cell."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.threads import in_order
+from cutprecond.fem.cut import INTERFACE, REGIONS, Cut
+from cutprecond.fem.element import Element
+from cutprecond.fem.quadrature import Quadrature, on_cells
+from cutprecond.fem.rules import data_degree
+from cutprecond.fem.whole_cells import WholeCells
+from cutprecond.problem.equations import Diffusion
+
+_VALUES_PER_BATCH = 50_000
+
+
+def measure_errors(
+    cut: Cut,
+    element: Element,
+    problem: Diffusion,
+    nodal: Callable[[int, Ints], Floats],
+    energy: Callable[[slice, Quadrature], float] | None = None,
+) -> dict[str, float]:
+    """The L² norm and the broken H¹ seminorm of u − uₕ, and with `energy` an energy norm.
+
+    `nodal` gives uₕ's values (size, cells) on one side of some cells. `energy` gives the term on Γ in some cut
+    cells, which is added to ‖√α ∇(u − uₕ)‖².
+    """
+    exact = [side.exact for side in problem.sides if side.exact]
+    if not exact:
+        return {}
+    degree, sides = data_degree(2 * element.degree + 2, cut.mesh.cell_count), range(len(exact))
+    whole = WholeCells(element, element.cell.rule(degree))
+
+    def on_points(side: int, cells: Ints, dx: Quadrature) -> tuple[float, float, float]:
+        squares = (dx.function(element, nodal(side, cells)) - exact[side].components(dx.points)) ** 2 * dx.weights
+        slopes = squares[1:].sum(axis=0)
+        weighted = (problem.sides[side].coefficient(dx.points) * slopes).sum() if energy else 0.0
+        return squares[0].sum(), slopes.sum(), weighted
+
+    def on_uncut(side: int, cells: Ints) -> list[tuple[float, float, float]]:
+        maps, alpha = cut.mesh.maps(cells), problem.sides[side].coefficient.constant
+        if energy and alpha is None:
+            return [on_points(side, cells, on_cells(maps, whole.rule))]
+        l2, h1 = whole.squared_errors(maps, nodal(side, cells), exact[side])
+        return [(l2, h1, (alpha or 0.0) * h1)]
+
+    def on_cut(part: slice) -> list[tuple[float, float, float]]:
+        rules = cut.pieces(part, degree, REGIONS if energy else sides)
+        on_interface = [(0.0, 0.0, energy(part, rules[INTERFACE]))] if energy else []
+        return [on_points(side, cut.cells[part], rules[side]) for side in sides] + on_interface
+
+    length = _VALUES_PER_BATCH // element.size
+    tasks: chain[Callable[[], list[tuple[float, float, float]]]] = chain(
+        (partial(on_cut, part) for part in cut.batches(degree)),
+        (partial(on_uncut, side, cells) for side in sides for cells in cut.uncut_batches(side, length)),
+    )
+    squares = zip(*chain.from_iterable(in_order(lambda task: task(), tasks)), strict=True)
+    names = ["error_l2", "error_h1", "error_energy"][: 3 if energy else 2]
+    return {name: float(np.sqrt(math.fsum(terms))) for name, terms in zip(names, squares, strict=False)}

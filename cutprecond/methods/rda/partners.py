@@ -1,0 +1,64 @@
+"""Assumption 1: each cut part has an uncut partner of its own, whose polynomial must pass through its value.
+
+The paper chooses greedily, which fails on most meshes. This is the matching with the least total distance.
+"""
+
+import heapq
+
+import numpy as np
+
+from cutprecond.core.arrays import Ints
+from cutprecond.core.jit import kernel
+from cutprecond.methods.dg.parts import Parts
+from cutprecond.methods.rda.rings import Rings
+
+_RINGS = 3
+_CHOICES = {2: 24, 3: 64}
+_UNMATCHED = 10**7
+"""The cost of going without a partner, beside a thousand for each cell's diameter to one."""
+
+
+def match_partners(parts: Parts, rings: Rings) -> Ints:
+    """For each part, the cut part whose partner it is, or −1."""
+    cut = np.flatnonzero(parts.is_cut)
+    choices = rings.nearest(cut, _CHOICES[parts.mesh.dim], ~parts.is_cut, _RINGS)
+    squares = sum((centres[choices] - centres[cut, None]) ** 2 for centres in rings.centres.T)
+    # Whole numbers keep the sums exact, so that every machine finds the same matching.
+    costs = np.ceil(1000 * np.sqrt(squares) / rings.diameters[cut, None] + 0.25).astype(np.int64)
+    rows = assign(choices, costs, parts.count, _UNMATCHED)
+    return np.append(cut, -1)[rows]
+
+
+@kernel
+def assign(choices: Ints, costs: Ints, columns: int, forfeit: int) -> Ints:
+    """Give each row one of its `choices` (rows, n; padded with −1), or none at the cost `forfeit`, at the least total.
+
+    Returns each column's row, or −1. It adds the rows one by one along shortest augmenting paths, which stay
+    local. SciPy's solver takes quadratic time here: 48 s for a sphere on 64³ cells.
+    """
+    count, width = choices.shape
+    size = columns + count  # the last columns stand for going without
+    owner, price, searched = np.full(size, -1), np.zeros(size, np.int64), np.full(size, -1)
+    distance, via, via_cost = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
+    held, paid, settled = np.full(count, -1), np.zeros(count, np.int64), np.empty(size, np.int64)
+    for new in range(count):
+        heap, row, base, done = [(0, 0)][:0], new, 0, 0
+        while row >= 0:
+            for k in range(width + 1):
+                column, cost = (choices[row, k], costs[row, k]) if k < width else (columns + row, forfeit)
+                if column >= 0 and (searched[column] != new or base + cost + price[column] < distance[column]):
+                    searched[column], distance[column] = new, base + cost + price[column]
+                    via[column], via_cost[column] = row, cost
+                    heapq.heappush(heap, (distance[column], np.int64(column)))
+            reach, column = heapq.heappop(heap)
+            while reach > distance[column]:
+                reach, column = heapq.heappop(heap)
+            settled[done], done, row = column, done + 1, owner[column]
+            base = reach - paid[row] - price[column]
+        for other in settled[:done]:
+            price[other] += reach - distance[other]
+        while column >= 0:
+            row = via[column]
+            owner[column], paid[row] = row, via_cost[column]
+            column, held[row] = held[row], column
+    return owner[:columns]

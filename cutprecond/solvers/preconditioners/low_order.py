@@ -1,0 +1,82 @@
+"""Preconditioning by the piecewise constant matrix A₀: section 5 of Li, Liu, Yang and Zhao."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import InputError, suggest
+from cutprecond.core.options import plain_name
+from cutprecond.solvers.cycle import Cycle, Level, Smoothing
+from cutprecond.solvers.factors import factorise
+from cutprecond.solvers.inverse import best_cycle, exact_inverse
+from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
+from cutprecond.solvers.products import absolute_product, add_product, galerkin, residual
+from cutprecond.solvers.system import Apply, Constants, System
+
+_COARSEST = {2: 1500, 3: 5000}
+"""By dimension, the unknowns of a level that is solved directly. The paper's coarsest meshes have fewer."""
+
+_DAMPING = 0.25
+"""Scales the eigenvalues of A₀⁻¹A, which mostly exceed 1, to lie around the strip's, which are 1."""
+
+
+def _read_switch(given: Any) -> bool | str:
+    choices: dict[str, bool | str] = {"auto": "auto", "true": True, "false": False}
+    if plain_name(given) not in choices:
+        raise InputError(f"unknown choice '{given}'; {suggest(given, choices)}")
+    return choices[plain_name(given)]
+
+
+@PRECONDITIONERS.register("low_order")
+class LowOrder(Preconditioner):
+    """The inverse of the same form on piecewise constants, with or without exact solves on a strip."""
+
+    needs: ClassVar = ("constants",)
+
+    inverse: Literal["multigrid", "smoothed", "exact"] = Field(
+        "multigrid", description="A W-cycle on rediscretised or on smoothed aggregation levels, or an exact solve."
+    )
+    strip: Annotated[bool | Literal["auto"], BeforeValidator(_read_switch)] = Field(
+        "auto",
+        description="Solve exactly on the cut cells and those at the box, before and after. "
+        "`auto` does where that saves time.",
+    )
+
+    def build(self, system: System) -> Apply:
+        assert system.constants is not None
+        constants = system.constants()
+        inverse = exact_inverse(constants.system) if self.inverse == "exact" else _w_cycle(constants, self.inverse)
+        if not self.strip or (self.strip == "auto" and system.dim == 3):
+            return inverse
+        strip, rows = constants.strip, system.matrix[constants.strip]
+        solve, columns = factorise(rows[:, strip], definite=system.definite), rows.T.tocsr()
+
+        def apply(r: Floats) -> Floats:
+            first, rest = solve(r[strip]), r.copy()
+            add_product(columns, -first, rest)
+            x = _DAMPING * inverse(rest)
+            x[strip] += first
+            x[strip] += solve(residual(rows, x, r[strip]))
+            return x
+
+        return apply
+
+
+def _w_cycle(constants: Constants, kind: str) -> Apply:
+    """Algorithm 2, or with `smoothed` Algorithm 1. Where the meshes are not nested, V-cycles go on below."""
+    system, mass, levels = constants.system, constants.mass, []
+    bound = (absolute_product(system.matrix, np.ones(len(mass))) / mass).max()  # of D⁻¹A₀, by Gershgorin
+    coarser = constants.coarser()
+    while system.size > _COARSEST[system.dim] and (step := next(coarser, None)):
+        matrix, prolongation = system.matrix, step.injection
+        if kind == "smoothed":
+            prolongation = prolongation - sparse.diags_array(1 / (bound * mass), format="csr") @ (matrix @ prolongation)
+            system, mass, bound = system.like(galerkin(matrix, prolongation)), step.injection.T @ mass, bound / 4
+        else:
+            system = step.system()
+        levels.append(Level(matrix, prolongation, Smoothing(), 0))
+    coarsest = factorise(system.matrix) if system.size <= _COARSEST[system.dim] else best_cycle(system)
+    return Cycle(levels, coarsest, visits=2)
