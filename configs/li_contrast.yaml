@@ -18,7 +18,7 @@ preconditioner:
   - low_order                                    # with the strip: not in the paper
 
 refinement: {cells: 20, levels: 2}
-solver: {tolerance: 1e-6, norm: residual}        # the paper states none; this one fits Table 4
+solver: {tolerance: 1e-6, norm: preconditioned}  # the paper states neither; Table 4 is flat only in this norm
 sweep:
   method.degree: [1, 2, 3, 4]
   problem.coefficient.inside: [1, 10, 100, 1000, 10000]
