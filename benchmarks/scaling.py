@@ -30,6 +30,8 @@ CASES = {
     "rda-2d-4": Case("li_circle", ["method.degree=4"], [3, 4, 5], growth=5),
     "rda-3d-3": Case("li_sphere", ["method.degree=3"], [1, 2], growth=12),
     "cutdg-2d-2": Case("li_circle", ["method.type=cutdg", "method.degree=2"], [2, 3, 4], growth=5),
+    "immersed": Case("benzi_poisson_circle", [], [5, 6, 7], growth=5),
+    "stokes": Case("benzi_stokes_2d", [], [4, 5, 6], growth=5),
 }
 
 

@@ -61,10 +61,7 @@ def on_square_mesh(data, levels):
 
 def discretise(data):
     case = load_study(data).cases[0]
-    meshes = case.variant.meshes
-    return case.method.discretise(
-        meshes.build(case.level), meshes.level_set, case.variant.spec.problem.data(meshes.dim)
-    )
+    return case.method.discretise(case.variant.meshes.domain(case.level), case.variant.spec.problem)
 
 
 def write_spec(data, name="study.yaml"):
@@ -83,7 +80,7 @@ def without_timings(rows):
     return rows.drop(columns=[name for name in rows.columns if name.startswith("time_")]).reset_index(drop=True)
 
 
-def beside_published(name):
+def beside_published(name, least=12):
     """The stored reference, which `make check` holds to today's code, joined with the paper's table."""
     ours = pd.read_csv(ROOT / f"results/reference/{name}.csv")
     theirs = pd.read_csv(CONFIGS / f"published/{name}.csv", comment="#")
@@ -92,5 +89,5 @@ def beside_published(name):
         shared, counts = (theirs[theirs.preconditioner.isna() == empty].dropna(axis=1) for empty in (True, False))
         theirs, keys = counts.merge(shared) if len(shared) else counts, [*keys, "preconditioner"]
     rows = ours.merge(theirs, on=keys, suffixes=("", "_paper"))
-    assert len(rows) >= 12
+    assert len(rows) >= least
     return rows

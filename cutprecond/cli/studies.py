@@ -57,7 +57,7 @@ class Session(ExitStack):
                 meshes = case.variant.meshes
                 cells = meshes.cell_count(case.level)
                 swept = [format_value(key, value) for key, value in case.variant.point.items()]
-                size = [cells, f"{case.method.memory(cells, meshes.dim) / 1e9:.2g}"]
+                size = [cells, f"{case.method.memory(cells, meshes.dim, case.variant.spec.problem) / 1e9:.2g}"]
                 lines.append([*swept, case.method_label, case.level, *size, ", ".join(case.preconditioners)])
             headings = [*study.keys, "method", "level", "cells", "memory (GB)", "preconditioners"]
             body = tabulate(
@@ -72,7 +72,7 @@ class Session(ExitStack):
             run, progress, folder = Run(study), Progress(study, quiet=self.quiet), out / study.name
             for _ in progress.follow(run_into(folder, run, self.threads, resume=resume, starting=progress.starting)):
                 pass
-            click.echo(format_report(run.results, study.published, study.title))
+            click.echo(format_report(run.results, study.published, study.title, times=study.spec.output.times))
             log.info("the results are in %s", folder)
             status = max(status, _verdict(run))
         return status

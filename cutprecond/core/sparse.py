@@ -30,6 +30,17 @@ def selection(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_a
     return sparse.csr_array((np.ones(len(rows)), (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
 
 
+def uniform_rows(columns: Ints, entries: Floats, width: int) -> sparse.csr_array:
+    """The matrix with these (rows, n) columns and entries, but for those that are zero to rounding."""
+    kept = np.abs(entries) > 1e-13 * np.abs(entries).max(initial=0)
+    return csr_from_parts(row_starts(kept.sum(axis=1)), columns[kept].astype(np.int32), entries[kept], width)
+
+
+def per_component(matrix: sparse.csr_array, components: int) -> sparse.csr_array:
+    """The matrix that acts so on each component of a vector, whose components are numbered node by node."""
+    return sparse.csr_array(matrix if components == 1 else sparse.kron(matrix, sparse.eye_array(components), "csr"))
+
+
 def block_diagonal(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:
     """Like SciPy's `block_diag`, without its trip through triplets."""
     starts = row_starts(np.concatenate([np.diff(first.indptr), np.diff(second.indptr)]))

@@ -19,10 +19,11 @@ from cutprecond.fem.cut import INSIDE, INTERFACE, OUTSIDE
 from cutprecond.fem.element import lattice
 from cutprecond.fem.height_directions import split, with_room
 from cutprecond.fem.quadrature import Quadrature, face_vertices, on_face_points
-from cutprecond.fem.roots import MAX_ROOTS, evaluate, find_roots, scalar_registers, with_gradient
+from cutprecond.fem.roots import MAX_ROOTS, evaluate, find_roots, scalar_registers
 from cutprecond.fem.rules import simplex_rule
 from cutprecond.mesh.base import Maps
 from cutprecond.problem.expression import Expression
+from cutprecond.problem.program import with_gradient
 
 _MAX_DEPTH = {1: 0, 2: 16, 3: 8}
 """Bisections by dimension. Only a kink or a singular point of Γ exhausts them."""

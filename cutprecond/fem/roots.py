@@ -5,14 +5,10 @@ import numpy as np
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
 from cutprecond.problem.expression import Expression
-from cutprecond.problem.program import Program, compile_program, execute_once
+from cutprecond.problem.program import execute_once, with_gradient
 
 _STRETCHES = 6
 MAX_ROOTS = 2 * _STRETCHES
-
-
-def with_gradient(level_set: Expression) -> Program:
-    return compile_program([level_set, *(level_set.derivative(axis) for axis in range(3))])
 
 
 def segment_roots(level_set: Expression, start: Floats, end: Floats) -> Floats:

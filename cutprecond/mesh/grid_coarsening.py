@@ -23,15 +23,19 @@ def strides_of(sizes: Ints) -> Ints:
 
 
 def grid_coarsenings(counts: Ints, spacing: Floats, boxes: bool) -> Iterator[Coarsening]:
-    """The steps down from a grid, until no axis has more than two cells."""
-    lines = [np.arange(count + 1) for count in counts]  # the kept grid lines, numbered on the finest grid
+    return (GridCoarsening(fine, coarse, boxes) for fine, coarse in coarser_lines(counts, spacing))
+
+
+def coarser_lines(counts: Ints, spacing: Floats) -> Iterator[tuple[list[Ints], list[Ints]]]:
+    """The grid lines before and after each step down from a grid, until no axis has more than two cells."""
+    lines: list[Ints] = [np.arange(count + 1) for count in counts]  # numbered on the finest grid
     while any(len(line) > 3 for line in lines):
         widths = [spacing[a] * line[1] if len(line) > 3 else np.inf for a, line in enumerate(lines)]
         coarse = [
             np.append(line[:-1:2], line[-1]) if width <= _MAX_STRETCH * min(widths) else line
             for line, width in zip(lines, widths, strict=True)
         ]
-        yield GridCoarsening(lines, coarse, boxes)
+        yield lines, coarse
         lines = coarse
 
 

@@ -1,6 +1,19 @@
 """The discretisations, one package each: problem and mesh to `System`, and solution to errors."""
 
-from cutprecond.methods import cutdg, cutfem, eifem, rda
-from cutprecond.methods.base import METHODS, AnyMethod, Discretisation, Method, Setting
+from cutprecond.methods import cutdg, cutfem, eifem, multiplier, rda
+from cutprecond.methods.base import MEASURES, METHODS, AnyMethod, Discretisation, Domain, Method, Setting
 
-__all__ = ["METHODS", "AnyMethod", "Discretisation", "Method", "Setting", "cutdg", "cutfem", "eifem", "rda"]
+__all__ = [
+    "MEASURES",
+    "METHODS",
+    "AnyMethod",
+    "Discretisation",
+    "Domain",
+    "Method",
+    "Setting",
+    "cutdg",
+    "cutfem",
+    "eifem",
+    "multiplier",
+    "rda",
+]

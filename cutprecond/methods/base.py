@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar, NamedTuple
 
 from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import InputError
 from cutprecond.core.options import Labelled, Registry
 from cutprecond.fem.cut import Cut
 from cutprecond.mesh.base import Mesh
-from cutprecond.problem.equations import Diffusion, Problem
+from cutprecond.problem.equations import Diffusion, Diffusive, Problem
 from cutprecond.problem.field import Field
+from cutprecond.problem.shapes import Shape
 from cutprecond.solvers.system import System
+
+MEASURES = ("condition", "condition_preconditioned", "spectrum")
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,16 @@ class Setting(NamedTuple):
     problem: Problem
     dim: int
     on_grid: bool  # uniform box grids, or else simplex meshes
+    shape: Shape | None
+
+
+class Domain(NamedTuple):
+    """One level's mesh, and Γ in at least one of two forms."""
+
+    mesh: Mesh
+    level: int
+    level_set: Field | None
+    shape: Shape | None
 
 
 class Method(Labelled):
@@ -56,7 +70,7 @@ class Method(Labelled):
         """What to try when the matrix is indefinite."""
 
     @abstractmethod
-    def discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation: ...
+    def discretise(self, domain: Domain, problem: Problem) -> Discretisation: ...
 
     @abstractmethod
     def check(self, setting: Setting) -> None:
@@ -66,9 +80,29 @@ class Method(Labelled):
     def offers(self, problem: Problem) -> tuple[str, ...]:
         """What its systems have that a preconditioner may need, such as named subspaces."""
 
+    def measures(self, problem: Problem) -> tuple[str, ...]:
+        """Those that mean something for its matrices."""
+        return MEASURES if self.symmetric else ("condition", "spectrum")
+
     @abstractmethod
-    def memory(self, cells: float, dim: int) -> float:
+    def memory(self, cells: float, dim: int, problem: Problem) -> float:
         """An estimate of the bytes needed to assemble and solve on this many simplices."""
+
+
+class CuttingMethod(Method):
+    """A method for diffusion problems that cuts the mesh by a level set."""
+
+    def discretise(self, domain: Domain, problem: Problem) -> Discretisation:
+        assert domain.level_set is not None
+        assert isinstance(problem, Diffusive)
+        return self.cut_and_discretise(domain.mesh, domain.level_set, problem.data(domain.mesh.dim))
+
+    @abstractmethod
+    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation: ...
+
+    def check(self, setting: Setting) -> None:
+        if setting.shape is not None and setting.shape.level_set() is None:
+            raise InputError(f"{self.type} needs a level set, and a `curve` has none; only multiplier takes one")
 
 
 def describe_cut(cut: Cut) -> tuple[dict[str, float], str]:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pydantic
@@ -69,12 +69,57 @@ Sided = Annotated[PerSide, BeforeValidator(_on_both_sides, json_schema_input_typ
 
 
 class Problem(Component):
-    """What the problem types share. Each datum is one formula, or {inside, outside}."""
+    """An equation and its data."""
 
-    coefficient: Sided | None = pydantic.Field(None, description="α > 0. Left out: 1.")
+    default_method: ClassVar[str] = "cutfem"
+
+    @property
+    @abstractmethod
+    def derives_across_kinks(self) -> bool:
+        """Whether the source is derived from a solution that may have kinks."""
+
+
+class Scalar(Problem):
+    """What the scalar problems share. Each datum is one formula, or {inside, outside}."""
+
     source: Sided | None = pydantic.Field(None, description="f. Left out: from `exact`, or 0.")
     boundary: Sided | None = pydantic.Field(None, description="u on the box. Left out: `exact`, or 0.")
     exact: Sided | None = pydantic.Field(None, description="The solution, for errors and unstated data.")
+
+    @property
+    def derives_across_kinks(self) -> bool:
+        return not self.source and any(formula and formula.expression.has_kinks for _, formula in self.exact or ())
+
+    def _need_both_sides(self) -> None:
+        if self.exact and not (self.exact.inside and self.exact.outside):
+            raise InputError("give one formula, or both `inside` and `outside`", ("exact",))
+
+    def _stated(self, name: str, side: str) -> Expression | None:
+        formula: Formula | None = getattr(getattr(self, name, None), side, None)
+        return formula.expression if formula else None
+
+    def _side(self, side: str, dim: int) -> Side:
+        alpha = self._stated("coefficient", side) or ONE
+        exact = self._stated("exact", side)
+        gradient = [(exact or ZERO).derivative(axis) for axis in range(dim)]
+        source = -sum(((alpha * slope).derivative(axis) for axis, slope in enumerate(gradient)), ZERO)
+        key = ("problem", "exact", side)
+        return Side(
+            Field([alpha], ("problem", "coefficient", side), positive=True),
+            datum(self._stated("source", side), source, "source", side),
+            datum(self._stated("boundary", side), exact or ZERO, "boundary", side),
+            Field([exact, *gradient], key, what="the formula or its gradient") if exact else None,
+        )
+
+    def _on_interface(self, name: str, derived: Expression) -> Field:
+        formula: Formula | None = getattr(self, name)
+        return datum(formula.expression if formula else None, derived, name)
+
+
+class Diffusive(Scalar):
+    """A scalar problem with a coefficient, whose methods cut the mesh."""
+
+    coefficient: Sided | None = pydantic.Field(None, description="α > 0. Left out: 1.")
 
     @abstractmethod
     def data(self, dim: int) -> Diffusion:
@@ -88,29 +133,9 @@ class Problem(Component):
                 raise InputError(f"must be positive, but is {alpha.value:g}", ("coefficient", side))
         return self
 
-    def _stated(self, name: str, side: str) -> Expression | None:
-        formula: Formula | None = getattr(getattr(self, name), side, None)
-        return formula.expression if formula else None
 
-    def _side(self, side: str, dim: int) -> Side:
-        alpha = self._stated("coefficient", side) or ONE
-        exact = self._stated("exact", side)
-        gradient = [(exact or ZERO).derivative(axis) for axis in range(dim)]
-        source = -sum(((alpha * slope).derivative(axis) for axis, slope in enumerate(gradient)), ZERO)
-        key = ("problem", "exact", side)
-        return Side(
-            Field([alpha], ("problem", "coefficient", side), positive=True),
-            _datum(self._stated("source", side), source, "source", side),
-            _datum(self._stated("boundary", side), exact or ZERO, "boundary", side),
-            Field([exact, *gradient], key, what="the formula or its gradient") if exact else None,
-        )
-
-    def _on_interface(self, name: str, derived: Expression) -> Field:
-        formula: Formula | None = getattr(self, name)
-        return _datum(formula.expression if formula else None, derived, name)
-
-
-def _datum(stated: Expression | None, derived: Expression, name: str, *side: str) -> Field:
+def datum(stated: Expression | None, derived: Expression, name: str, *side: str) -> Field:
+    """The stated formula, or else the one derived from `exact`, with the key to blame for each."""
     if stated is not None:
         return Field([stated], ("problem", name, *side))
     return Field([derived], ("problem", "exact", *side), what=f"the `{name}` derived from it")
@@ -120,7 +145,7 @@ PROBLEMS = Registry[Problem]("problem", default="interface")
 
 
 @PROBLEMS.register("interface")
-class Interface(Problem):
+class Interface(Diffusive):
     """−div(α∇u) = f on both sides of Γ, with given jumps across it (inside minus outside)."""
 
     jump: Formula | None = pydantic.Field(None, description="[u]. Left out: from `exact`, or 0.")
@@ -128,8 +153,7 @@ class Interface(Problem):
 
     @model_validator(mode="after")
     def _check_exact(self) -> Self:
-        if self.exact and not (self.exact.inside and self.exact.outside):
-            raise InputError("give one formula, or both `inside` and `outside`", ("exact",))
+        self._need_both_sides()
         return self
 
     def data(self, dim: int) -> Diffusion:
@@ -149,7 +173,7 @@ def _formula_or_exact(given: Any, read: Callable[[Any], Any]) -> Any:
 
 
 @PROBLEMS.register("fictitious")
-class Fictitious(Problem):
+class Fictitious(Diffusive):
     """−div(α∇u) = f inside Γ only, with u or its flux given on Γ, and u where the domain meets the box."""
 
     value: Formula | None = pydantic.Field(None, description="u on Γ. Left out: `exact`, or 0.")
@@ -159,8 +183,8 @@ class Fictitious(Problem):
 
     @model_validator(mode="after")
     def _check_one_sided(self) -> Self:
-        for name, datum in self:
-            if isinstance(datum, PerSide) and datum.outside and datum.outside is not datum.inside:
+        for name, given in self:
+            if isinstance(given, PerSide) and given.outside and given.outside is not given.inside:
                 raise InputError("a fictitious problem has no outside; give one formula", (name, "outside"))
         if self.flux and self.value:
             raise InputError("give either `value` or `flux` on Γ", ("flux",))

@@ -64,6 +64,12 @@ class Scope:
             raise InputError(f"a formula may have at most {MAX_LENGTH} characters")
         return _Parser(_as_typed(text), self.names).formula()
 
+    def parse_along(self, given: Any, name: str) -> Expression:
+        """A formula in one variable, which takes the place of x, and in the parameters that are numbers."""
+        inner = Scope()
+        inner.names = {key: value for key, value in self.names.items() if value.is_constant} | {name: coordinate(0)}
+        return inner.parse(given)
+
     def constant(self, text: str) -> float:
         """The value of a formula in the parameters alone."""
         expression = self.parse(text)

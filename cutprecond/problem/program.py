@@ -32,6 +32,9 @@ class Program(NamedTuple):
     outputs: Ints  # the register of each expression
     registers: int
 
+    def equals(self, other: "Program") -> bool:
+        return all(map(np.array_equal, self[:3], other[:3]))
+
     def run(self, points: Floats) -> tuple[Floats, bool]:
         """The values (expressions, n) at points (dim, n), and whether all of them are finite."""
         values = np.empty((len(self.outputs), points.shape[1]))
@@ -60,6 +63,11 @@ def compile_program(expressions: Sequence[Expression]) -> Program:
 
     number(expressions)
     return _allocate(list(numbers), [known[expression] for expression in expressions])
+
+
+def with_gradient(expression: Expression) -> Program:
+    """The program of an expression and its three derivatives."""
+    return compile_program([expression, *(expression.derivative(axis) for axis in range(3))])
 
 
 def _allocate(steps: Sequence[tuple[str, float, float]], outputs: Sequence[int]) -> Program:

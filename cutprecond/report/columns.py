@@ -43,6 +43,7 @@ _ERROR = Column(float, ".3e", Tolerance(relative=1e-3))
 _ORDER = Column(float, ".2f")
 _OWN_ERROR, _OWN_ORDER = (column._replace(always=False) for column in (_ERROR, _ORDER))
 _CONDITION = Column(float, ".3g", Tolerance(relative=1e-2))
+_OWN_CONDITION = _CONDITION._replace(always=False)
 _TIME = Column(float, ".3f")
 
 COLUMNS = {
@@ -67,17 +68,25 @@ COLUMNS = {
     "time_errors": _TIME,
     "dofs_bulk": _COUNT,
     "dofs_band": _COUNT,
+    "dofs_velocity": _COUNT,
+    "dofs_pressure": _COUNT,
+    "dofs_multiplier": _COUNT,
+    "inner_iterations": Column(float, ".1f", Tolerance(relative=0.1), always=False),
     "cut_cells": _COUNT,
     "volume": _MEASURE,
     "surface": _MEASURE,
     "error_flux": _OWN_ERROR,
     "error_divergence": _OWN_ERROR,
     "error_energy": _OWN_ERROR,
+    "error_pressure": _OWN_ERROR,
     "order_flux": _OWN_ORDER,
     "order_divergence": _OWN_ORDER,
     "order_energy": _OWN_ORDER,
+    "order_pressure": _OWN_ORDER,
     "conservation": Column(float, ".1e", always=False),
-    "patch_stability": _CONDITION._replace(always=False),
+    "patch_stability": _OWN_CONDITION,
+    **dict.fromkeys(("eigenvalue_min", "eigenvalue_max", "bound_lower", "bound_upper"), _OWN_CONDITION),
+    "bound_radius": Column(float, ".3g", Tolerance(absolute=1e-3), always=False),
     "unmatched_cells": _COUNT,
     "relative_dofs": Column(float, ".2f", always=False),
     "message": Column(str),

@@ -1,4 +1,4 @@
-"""Plots of errors and iteration counts."""
+"""Plots of errors, iteration counts and spectra."""
 
 import io
 import warnings
@@ -7,20 +7,23 @@ from collections.abc import Iterator, Sequence
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from cutprecond.core.errors import Status
 from cutprecond.report.columns import Row, Value, format_value
 from cutprecond.report.results import Results, select
+from cutprecond.report.spectra import unpack_spectra
 from cutprecond.report.tables import convergence_rows
 
 _MAX_LEGEND = 16
+_MAX_SPECTRA = 12
 _MARKERS = "os^Dv<>P"
 
 
 def draw_plots(results: Results, title: str) -> Iterator[tuple[str, bytes]]:
     """The names and PNG images of the plots that have something to show."""
-    for name, draw in (("convergence", _convergence), ("iterations", _iterations)):
+    for name, draw in (("convergence", _convergence), ("iterations", _iterations), ("spectrum", _spectrum)):
         with rc_context({"text.parse_math": True}), warnings.catch_warnings(action="ignore"):
             figure = Figure(figsize=(8, 4), layout="constrained")
             if not draw(figure, results):
@@ -73,6 +76,39 @@ def _iterations(figure: Figure, results: Results) -> bool:
     return True
 
 
+def _spectrum(figure: Figure, results: Results) -> bool:
+    """A line of panels for each solve: the two spectra, the second with its bounds if it has any."""
+    rows = [row for row in results.rows if "spectrum" in row][:_MAX_SPECTRA]
+    if not rows:
+        return False
+    figure.set_size_inches(9, 0.6 + 1.7 * len(rows))
+    naming = [
+        name for name in (*results.keys, "method", "level", "preconditioner") if len({row[name] for row in rows}) > 1
+    ]
+    for row, panels in zip(rows, figure.subplots(len(rows), 2, squeeze=False), strict=True):
+        for axes, (matrix, real, imaginary) in zip(panels, unpack_spectra(row), strict=True):
+            axes.plot(real, imaginary, ".", markersize=3)
+            axes.set_title(", ".join(filter(None, [matrix, _describe(row, naming)])), fontsize="small")
+            height = 1.15 * max(*map(abs, imaginary), _number(row.get("bound_radius", 0)) * (axes is panels[1]), 0.1)
+            axes.set_ylim(-height, height)
+        if "bound_radius" in row:
+            panels[1].add_patch(Circle((1, 0), _number(row["bound_radius"]), fill=False, color="grey", linestyle="--"))
+            panels[1].plot(
+                [_number(row["bound_lower"]), _number(row["bound_upper"])], [0, 0], "|", color="C1", markersize=14
+            )
+    figure.supxlabel("real part", fontsize="medium")
+    figure.supylabel("imaginary part", fontsize="medium")
+    return True
+
+
+def _describe(row: Row, naming: Sequence[str]) -> str:
+    words = (
+        f"{name.split('.')[-1]} = " * ("." in name or name == "level") + format_value(name, row[name])
+        for name in naming
+    )
+    return _plain(", ".join(words))
+
+
 def _draw_series(axes: Axes, rows: Sequence[Row], x: str, y: str, naming: Sequence[str]) -> None:
     """One line for each combination of the `naming` columns."""
     naming = [name for name in naming if len({row[name] for row in rows}) > 1] or naming[-1:]
@@ -81,12 +117,11 @@ def _draw_series(axes: Axes, rows: Sequence[Row], x: str, y: str, naming: Sequen
     for row in rows:
         series.setdefault(select(row, naming), []).append(row)
     for number, members in enumerate(series.values()):
-        words = [f"{name.split('.')[-1]} = " * ("." in name) + format_value(name, members[0][name]) for name in naming]
         along = [_number(row[x]) if numeric else _plain(format_value(x, row[x])) for row in members]
         style = {
             "marker": _MARKERS[number % len(_MARKERS)],
             "fillstyle": "none",
-            "label": " " + _plain(", ".join(words)),
+            "label": " " + _describe(members[0], naming),
         }
         axes.plot(along, [_number(row[y]) for row in members], **style)  # type: ignore[arg-type]
     axes.grid(alpha=0.3)

@@ -56,7 +56,7 @@ class Table:
         return f"{self.caption}{note}\n\n{body}\n"
 
 
-def make_tables(results: Results, published: Published) -> dict[str, Table]:
+def make_tables(results: Results, published: Published, *, times: bool = False) -> dict[str, Table]:
     """The tables by name, each with one line per system."""
     naming = [*results.keys, "method", "level"]
     systems = [list(rows) for _, rows in groupby(results.rows, lambda row: select(row, naming))]
@@ -73,7 +73,7 @@ def make_tables(results: Results, published: Published) -> dict[str, Table]:
         found = []
         for label in dict.fromkeys(row["preconditioner"] for row in results.rows):
             rows = [next((row for row in rows if row["preconditioner"] == label), {}) for rows in systems]
-            ours = [_count(row) if column == "iterations" else row.get(column) for row in rows]
+            ours = [_entry(row, column) for row in rows]
             found.append(Entry(f"{prefix}{label}", column, ours, [published.value(row, column) for row in rows]))
         return [entry for entry in found if _filled(entry.ours)]
 
@@ -81,10 +81,15 @@ def make_tables(results: Results, published: Published) -> dict[str, Table]:
     errors = [name for order, error in ORDERS.items() for name in (error, order)]
     qualities = ["conservation", "patch_stability", "unmatched_cells", "relative_dofs"]
     counts = by_preconditioner("iterations") + by_preconditioner("condition_preconditioned", "condition_")
-    return {
+    counts += by_preconditioner("inner_iterations", "inner_") + by_preconditioner("eigenvalue_min", "eigenvalue_min_")
+    tables = {
         "convergence": Table("Unknowns, errors and orders.", entries([*naming, "h", *sizes, *errors, *qualities])),
         "iterations": Table("Iterations by preconditioner.", entries([*naming, "dofs", "condition"]) + counts),
     }
+    if times:
+        seconds = by_preconditioner("time_solve")
+        tables["times"] = Table("Seconds of set-up and solve by preconditioner.", entries([*naming, "dofs"]) + seconds)
+    return tables
 
 
 def convergence_rows(results: Results) -> list[Row]:
@@ -99,9 +104,11 @@ def convergence_rows(results: Results) -> list[Row]:
     return with_orders([min(rows, key=doubt) for _, rows in systems], series)
 
 
-def format_report(results: Results, published: Published, title: str) -> str:
+def format_report(results: Results, published: Published, title: str, *, times: bool = False) -> str:
     """All tables in markdown."""
-    return "\n".join([f"# {escape(title)}\n", *(table.section() for table in make_tables(results, published).values())])
+    return "\n".join(
+        [f"# {escape(title)}\n", *(table.section() for table in make_tables(results, published, times=times).values())]
+    )
 
 
 def escape(text: str) -> str:
@@ -109,8 +116,16 @@ def escape(text: str) -> str:
     return re.sub(r"[\\|*`<\[\]$&~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
 
 
-def _count(row: Row) -> Value:
-    status = row.get("status")
+def _entry(row: Row, column: str) -> Value:
+    status, setup, solve = row.get("status"), row.get("time_setup"), row.get("time_solve")
+    if column == "time_solve":
+        return (
+            setup + solve
+            if isinstance(setup, float) and isinstance(solve, float) and status == Status.CONVERGED
+            else None
+        )
+    if column != "iterations":
+        return row.get(column)
     if status == Status.MAX_ITERATIONS and "iterations" in row:
         return f">{row['iterations']}"
     return row["iterations"] if status == Status.CONVERGED else status

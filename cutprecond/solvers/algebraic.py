@@ -11,8 +11,11 @@ from cutprecond.solvers.cycle import COARSEST
 Coarsening = Literal["aggregation", "classical"]
 
 
-def algebraic_prolongations(matrix: sparse.csr_array, kind: Coarsening) -> list[sparse.csr_array]:
-    """The prolongations of PyAMG's default hierarchy, finest first, the same in every run."""
+def algebraic_prolongations(matrix: sparse.csr_array, kind: Coarsening, components: int) -> list[sparse.csr_array]:
+    """The prolongations of PyAMG's default hierarchy, finest first, the same in every run.
+
+    Aggregation keeps the components of a vector field together, and a constant for each.
+    """
     if matrix.shape[0] <= COARSEST:
         return []
     import pyamg
@@ -23,7 +26,10 @@ def algebraic_prolongations(matrix: sparse.csr_array, kind: Coarsening) -> list[
     np.random.seed(0)  # noqa: NPY002
     try:
         with warnings.catch_warnings(action="ignore"):
-            levels = build(matrix.copy(), max_coarse=COARSEST, max_levels=25).levels
+            nodal = (
+                matrix.tobsr((components, components)) if kind == "aggregation" and components > 1 else matrix.copy()
+            )
+            levels = build(nodal, max_coarse=COARSEST, max_levels=25).levels
     finally:
         np.random.set_state(state)  # noqa: NPY002
     prolongations = [sparse.csr_array(level.P) for level in levels[:-1]]

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from cutprecond.core.arrays import Floats
-from cutprecond.core.errors import Status
+from cutprecond.core.errors import CaseError, Status
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.stopping import Monitor, Outcome, StoppingRule, Verdict
 from cutprecond.solvers.system import Apply
-from cutprecond.solvers.vectors import dot, update
+from cutprecond.solvers.vectors import dot, norm, update
+
+_INNER_LIMIT = 2000
 
 
 def conjugate_gradients(matrix: Operator, rhs: Floats, precondition: Apply, rule: StoppingRule) -> Outcome:
@@ -46,6 +48,27 @@ def conjugate_gradients(matrix: Operator, rhs: Floats, precondition: Apply, rule
             return monitor.outcome(x, fault[0], step, fault[1])
         update(p, 0.0 if verdict == Verdict.RESTART else rho / previous, 1.0, z)
     return monitor.outcome(x, Status.MAX_ITERATIONS, rule.max_iterations)
+
+
+def inner_cg(
+    multiply: Apply, rhs: Floats, precondition: Apply, tolerance: float, *, absolute: bool = False
+) -> tuple[Floats, int]:
+    """Steps until ‖r‖₂ meets the tolerance, and their number. It needs no monitor: the outer iteration has one."""
+    x, p, r, rho, initial = np.zeros(len(rhs)), np.zeros(len(rhs)), rhs.copy(), 1.0, norm(rhs)
+    target = max(tolerance, 1e-14 * initial) if absolute else tolerance * initial
+    for step in range(1, _INNER_LIMIT + 1 if initial else 0):
+        z = precondition(r)
+        rho, previous = dot(r, z), rho
+        update(p, rho / previous if step > 1 else 0.0, 1.0, z)
+        q = multiply(p)
+        curvature = dot(p, q)
+        if fault := _fault(rho, "the inner preconditioner") or _fault(curvature, "the inner matrix"):
+            raise CaseError(*fault)
+        update(x, 1.0, rho / curvature, p)
+        update(r, 1.0, -rho / curvature, q)
+        if norm(r) <= target:
+            return x, step
+    return x, _INNER_LIMIT if initial else 0
 
 
 def _fault(form: float, owner: str) -> tuple[Status, str] | None:

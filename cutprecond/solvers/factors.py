@@ -1,10 +1,11 @@
 """Sparse direct solves."""
 
-from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.solvers.cycle import COARSEST
 from cutprecond.solvers.system import Apply
@@ -13,6 +14,9 @@ _NEGATIVE_PIVOT = "the matrix is not positive definite: a pivot is not positive"
 
 _PIVOT_THRESHOLD = 1e-3
 """A general matrix keeps a diagonal pivot down to this fraction of its column's largest entry, and so its sparsity."""
+
+_QUASI_DEFINITE = 1e-8
+"""The ε at which the perturbation is as large as the rounding errors, which grow like 1/ε."""
 
 
 def factorise(matrix: sparse.csr_array, *, definite: bool = True) -> Apply:
@@ -23,20 +27,34 @@ def factorise(matrix: sparse.csr_array, *, definite: bool = True) -> Apply:
         except np.linalg.LinAlgError:
             raise CaseError(Status.INDEFINITE, _NEGATIVE_PIVOT) from None
         return lambda rhs: np.linalg.solve(lower.T, np.linalg.solve(lower, rhs))
-    from scipy.sparse.linalg import splu
-
-    # With relaxed supernodes, SuperLU takes minutes on a mesh that is numbered level by level.
-    decompose = partial(splu, permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=4, options={"SymmetricMode": True})
-    try:
-        if not definite:
-            scaling = 1 / np.sqrt(abs(matrix).max(axis=1).toarray())  # or the contrast would choose the pivots
-            balanced = sparse.csc_array(matrix * scaling[:, None] * scaling)
-            general = decompose(balanced, diag_pivot_thresh=_PIVOT_THRESHOLD)
-            return lambda rhs: scaling * general.solve(scaling * rhs)
-        factors = decompose(matrix.T, diag_pivot_thresh=0)
-    except RuntimeError:
-        raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
+    if not definite:
+        return _balanced(matrix, 1 / np.sqrt(abs(matrix).max(axis=1).toarray()), _PIVOT_THRESHOLD)
+    factors = _decompose(matrix.T, 0.0)
     if (factors.U.diagonal() <= 0).any() or (factors.perm_r != factors.perm_c).any():
         raise CaseError(Status.INDEFINITE, _NEGATIVE_PIVOT)
     solve: Apply = factors.solve
     return solve
+
+
+def factorise_saddle(matrix: sparse.csr_array, primal: int) -> Apply:
+    """The inverse of [A Dᵀ; D −εS] with S = diag(D diag(A)⁻¹Dᵀ), which is regular and needs no pivoting."""
+    diagonal = matrix.diagonal()[:primal]
+    schur = matrix[primal:, :primal].power(2) @ (1 / diagonal)
+    shift = sparse.diags_array(np.concatenate([np.zeros(primal), _QUASI_DEFINITE * schur]), format="csr")
+    return _balanced(matrix - shift, 1 / np.sqrt(np.concatenate([diagonal, np.where(schur > 0, schur, 1.0)])), 0.0)
+
+
+def _balanced(matrix: sparse.csr_array, scaling: Floats, threshold: float) -> Apply:
+    """Scaled on both sides, or the contrast would choose the pivots."""
+    factors = _decompose(sparse.csc_array(matrix * scaling[:, None] * scaling), threshold)
+    return lambda rhs: scaling * factors.solve(scaling * rhs)
+
+
+def _decompose(matrix: sparse.csc_array, threshold: float) -> Any:
+    from scipy.sparse.linalg import splu
+
+    try:
+        # With relaxed supernodes, SuperLU takes minutes on a mesh that is numbered level by level.
+        return splu(matrix, "MMD_AT_PLUS_A", threshold, relax=1, panel_size=4, options={"SymmetricMode": True})
+    except RuntimeError:
+        raise CaseError(Status.INDEFINITE, "the matrix is singular") from None

@@ -28,8 +28,8 @@ def flexible_gmres(matrix: Operator, rhs: Floats, precondition: Apply, rule: Sto
             reason = "the matrix or the preconditioner gave a number that is not finite"
             return monitor.outcome(cycle.solution(), Status.NON_FINITE, step - 1, reason)
         verdict = Verdict.CONTINUE
-        if monitor.may_stop(cycle.residual_norm):
-            x, r = cycle.solution(), cycle.residual()
+        if monitor.may_stop(cycle.residual_norm) and monitor.meets_residual(r := cycle.residual()):
+            x = cycle.solution()
             verdict = monitor.judge(step, x, r, precondition(r), 1.0)
         if verdict in (Verdict.CONVERGED, Verdict.STAGNATED):
             return monitor.outcome(x, Status[verdict.name], step)

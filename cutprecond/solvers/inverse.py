@@ -10,35 +10,55 @@ from cutprecond.core.errors import CaseError, Status
 from cutprecond.solvers.algebraic import Coarsening, algebraic_prolongations
 from cutprecond.solvers.cg import conjugate_gradients
 from cutprecond.solvers.cycle import Invert, Smoothing, galerkin_cycle
-from cutprecond.solvers.factors import factorise
+from cutprecond.solvers.factors import factorise, factorise_saddle
 from cutprecond.solvers.fgmres import flexible_gmres
 from cutprecond.solvers.gauss_seidel import inverse_diagonal
 from cutprecond.solvers.operator import Assembled
+from cutprecond.solvers.products import residual
 from cutprecond.solvers.stopping import StoppingRule
 from cutprecond.solvers.system import Apply, System
 
 _CHEAP = {2: 300_000, 3: 10_000}
 """By dimension, the unknowns up to which factorising takes about a second or less."""
 
+_VECTOR_SWEEPS = 3
+"""A grad-div term makes point smoothing weak. Three sweeps halve the steps, and take the same time as one."""
+
 _DEEP = 3
 """The first coarse level whose interface is solved exactly. Starting higher saved no iterations."""
 
-_TO_ROUNDING = StoppingRule(tolerance=1e-13, max_iterations=2000)
 
-
-def exact_inverse(system: System) -> Apply:
-    """A⁻¹, to rounding."""
-    if system.size <= _CHEAP[system.dim]:
+def direct_inverse(system: System) -> Apply:
+    """By a factorisation. That of a saddle point system is slightly perturbed, and needs refining."""
+    if system.saddle is None:
         return factorise(system.matrix, definite=system.definite)
-    cycle, iterate = best_cycle(system), conjugate_gradients if system.definite else partial(flexible_gmres, restart=30)
+    return factorise_saddle(system.matrix, system.saddle.primal.size)
+
+
+def exact_inverse(system: System, tolerance: float = 1e-13) -> Apply:
+    """A⁻¹, to rounding. A caller that needs less may give the inner iteration's tolerance."""
+    if system.saddle:
+        return partial(_refined, system.matrix, direct_inverse(system))
+    if system.size <= _CHEAP[system.dim]:
+        return direct_inverse(system)
+    rule, cycle = StoppingRule(tolerance, 2000, "preconditioned" if system.definite else "residual"), best_cycle(system)
+    iterate = conjugate_gradients if system.definite else partial(flexible_gmres, restart=30)
 
     def solve(rhs: Floats) -> Floats:
-        outcome = iterate(Assembled(system.matrix), rhs, cycle, _TO_ROUNDING)
+        outcome = iterate(Assembled(system.matrix), rhs, cycle, rule)
         if outcome.status != Status.CONVERGED:
             raise CaseError(outcome.status, f"in the inner iteration of an exact solve, {outcome.message}")
         return outcome.solution
 
     return solve
+
+
+def _refined(matrix: sparse.csr_array, inverse: Apply, rhs: Floats) -> Floats:
+    """A fixed number of steps, as a singular system has no solution for a right-hand side of rounding errors."""
+    x = inverse(rhs)
+    for _ in range(2):
+        x += inverse(residual(matrix, x, rhs))
+    return x
 
 
 def best_cycle(system: System) -> Apply:
@@ -58,6 +78,8 @@ def best_smoothing(system: System, sweeps: int = 1) -> Smoothing:
         exact = depth < system.stiff_levels or (system.dim == 2 and depth >= _DEEP)
         return partial(factorise, definite=system.definite) if exact and len(system.near_interface) else None
 
+    if system.components > 1:
+        return Smoothing(_VECTOR_SWEEPS * sweeps, near_interface=system.near_interface, interface_solver=solver)
     return Smoothing(sweeps, growing=True, near_interface=system.near_interface, interface_solver=solver)
 
 
@@ -81,4 +103,6 @@ def algebraic_cycle(system: System, kind: Coarsening = "aggregation", cycles: in
         partial(factorise, definite=system.definite),
         Smoothing(symmetric=True, definite=system.definite),
     )
-    return galerkin_cycle(system.matrix, algebraic_prolongations(system.matrix, kind), invert, smoothing, cycles)
+    return galerkin_cycle(
+        system.matrix, algebraic_prolongations(system.matrix, kind, system.components), invert, smoothing, cycles
+    )

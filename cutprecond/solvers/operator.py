@@ -26,6 +26,10 @@ class Operator(ABC):
     def diagonal(self) -> Floats:
         """The diagonal, or about: the scale of each row."""
 
+    def original_residual(self, r: Floats) -> Floats:
+        """Where this operator is a transformed system, the residual of the system that the user posed."""
+        return r
+
 
 @dataclass(frozen=True)
 class Assembled(Operator):

@@ -45,12 +45,15 @@ def galerkin(
     matrix: sparse.csr_array, prolongation: sparse.csr_array, restriction: sparse.csr_array | None = None
 ) -> sparse.csr_array:
     """PᵀA P, without forming A P. Pass Pᵀ as `restriction` if it is at hand."""
-    restriction = prolongation.T.tocsr() if restriction is None else restriction
-    size = prolongation.shape[1]
-    factors = *parts(restriction), *parts(matrix), *parts(prolongation)
-    ranges = over_ranges(_triple_product, size, *factors, grain=2000)
+    return triple_product(prolongation.T.tocsr() if restriction is None else restriction, matrix, prolongation)
+
+
+def triple_product(left: sparse.csr_array, middle: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """The product of three matrices, row by row."""
+    factors = *parts(left), *parts(middle), *parts(right), right.shape[1]
+    ranges = over_ranges(_triple_product, left.shape[0], *factors, grain=2000)
     lengths, columns, entries = (np.concatenate(arrays) for arrays in zip(*ranges, strict=True))
-    return csr_from_parts(row_starts(lengths), columns, entries, size)
+    return csr_from_parts(row_starts(lengths), columns, entries, right.shape[1])
 
 
 def _combine(matrix: sparse.csr_array, x: Floats, sign: float, base: Floats, out: Floats | None) -> Floats:
@@ -102,24 +105,32 @@ def _triple_product(
     p_starts: Ints,
     p_columns: Ints,
     p_entries: Floats,
+    size: int,
 ) -> tuple[Ints, Ints, Floats]:
-    size, one = len(r_starts) - 1, np.uint32(1)
+    """Each row of RA is gathered first, so that a row of P is read once for it."""
+    one, inner = np.uint32(1), len(p_starts) - 1
+    place_of, reached, gathered = np.zeros(inner, np.uint32), np.empty(inner, np.uint32), np.empty(inner)
     sums, seen_in, found = np.zeros(size), np.full(size, -1, np.int32), np.empty(size, np.int32)
     lengths = np.zeros(stop - start, np.int32)
     columns: Ints = np.empty(12 * (stop - start), np.int32)
     entries: Floats = np.empty(len(columns))
     end = 0
     for row in range(start, stop):
-        count = 0
+        count, width = 0, np.uint32(0)
         for i in range(r_starts[row], r_starts[row + 1]):
             for j in range(a_starts[r_columns[i]], a_starts[r_columns[i] + one]):
-                factor = r_entries[i] * a_entries[j]
-                for k in range(p_starts[a_columns[j]], p_starts[a_columns[j] + one]):
-                    column = p_columns[k]
-                    sums[column] += factor * p_entries[k]
-                    if seen_in[column] != row:
-                        seen_in[column], found[count] = row, column
-                        count += 1
+                place = place_of[a_columns[j]]
+                if place >= width or reached[place] != a_columns[j]:
+                    place = place_of[a_columns[j]] = width
+                    reached[place], gathered[place], width = a_columns[j], 0.0, np.uint32(width + one)
+                gathered[place] += r_entries[i] * a_entries[j]
+        for place in range(width):
+            for k in range(p_starts[reached[place]], p_starts[reached[place] + one]):
+                column = p_columns[k]
+                sums[column] += gathered[place] * p_entries[k]
+                if seen_in[column] != row:
+                    seen_in[column], found[count] = row, column
+                    count += 1
         if end + count > len(columns):
             columns, entries = _enlarged(columns, entries, 2 * (end + count))
         sort_row(found, 0, count)

@@ -11,6 +11,7 @@ from cutprecond.core.options import Count, Options, Positive
 from cutprecond.solvers.cg import conjugate_gradients
 from cutprecond.solvers.fgmres import flexible_gmres
 from cutprecond.solvers.inverse import exact_inverse
+from cutprecond.solvers.minres import minres
 from cutprecond.solvers.products import residual
 from cutprecond.solvers.stopping import Norm, Outcome, StoppingRule
 from cutprecond.solvers.system import Iteration, System
@@ -22,17 +23,17 @@ EXCUSABLE = (Status.MAX_ITERATIONS, Status.STAGNATED, Status.INDEFINITE)
 class Solver(Options):
     """How each linear system is solved. Iterations start from zero."""
 
-    type: Literal["auto", "cg", "fgmres", "direct"] = Field(
+    type: Literal["auto", "cg", "minres", "fgmres", "direct"] = Field(
         "auto",
-        description="`auto` is `cg` for a symmetric method, else `fgmres`. "
-        "`direct` is a sparse factorisation, and takes no preconditioner.",
+        description="`auto` is `cg`, or `minres` for a saddle point system, or `fgmres` if the method or the "
+        "preconditioner is not symmetric. `direct` is a sparse factorisation, and takes no preconditioner.",
     )
     tolerance: Positive = Field(1e-8, description="The reduction of `norm` at which to stop.")
     absolute: bool = Field(False, description="Stop when `norm` itself is below the tolerance, or has fallen by 1e-12.")
     norm: Literal["auto", "preconditioned", "residual", "error"] = Field(
         "auto",
         description="‖P⁻¹r‖₂, ‖r‖₂, or ‖x − x*‖₂ with x* from an exact solve. `auto` is the first for `cg`, and the "
-        "second for `fgmres`.",
+        "second for the others.",
     )
     max_iterations: Count = Field(10_000, description="The iteration limit.")
     restart: Count = Field(30, description="The steps after which `fgmres` starts afresh.")
@@ -42,12 +43,13 @@ class Solver(Options):
 
     def demand(self, system: System) -> System:
         """The system as this solver needs it: for CG, definite."""
-        return replace(system, definite=True) if self.type in ("auto", "cg") and system.symmetric else system
+        by_cg = self.type in ("auto", "cg") and system.symmetric and system.saddle is None
+        return replace(system, definite=system.definite or by_cg, absolute=self.absolute)
 
     def solve(self, system: System, iteration: Iteration) -> Outcome:
         """Solve the system. For `direct` the preconditioner is the factorisation, which the loop checks and refines."""
-        by_cg = self.type != "fgmres" and self.demand(system).definite
-        usual: Norm = "preconditioned" if by_cg else "residual"
+        kind = self._kind(self.demand(system), iteration)
+        usual: Norm = "preconditioned" if kind == "cg" else "residual"
         rule = StoppingRule(
             self.tolerance, self.max_iterations, usual if self.norm == "auto" else self.norm, self.absolute
         )
@@ -55,9 +57,18 @@ class Solver(Options):
             rule = StoppingRule(self.tolerance, 10, usual)
         elif self.norm == "error" and system.rhs.any():
             rule = replace(rule, solution=iteration.reduce(exact_inverse(system)(system.rhs)))
-        iterate = conjugate_gradients if by_cg else partial(flexible_gmres, restart=self.restart)
+        iterate = {"cg": conjugate_gradients, "minres": minres}.get(kind) or partial(
+            flexible_gmres, restart=self.restart
+        )
         outcome = iterate(iteration.operator, iteration.rhs, iteration.precondition, rule)
         solution = iteration.expand(outcome.solution)
-        if solution is not outcome.solution and system.rhs.any():
+        if iteration.rhs is not system.rhs and system.rhs.any():
             outcome = outcome._replace(residual=norm(residual(system.matrix, solution, system.rhs)) / norm(system.rhs))
         return outcome._replace(solution=solution, iterations=max(outcome.iterations - (self.type == "direct"), 0))
+
+    def _kind(self, system: System, iteration: Iteration) -> str:
+        if self.type not in ("auto", "direct"):
+            return self.type
+        if system.definite:
+            return "cg"
+        return "minres" if self.type == "auto" and system.symmetric and iteration.symmetric else "fgmres"

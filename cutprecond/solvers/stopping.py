@@ -23,7 +23,7 @@ from cutprecond.solvers.vectors import norm
 Norm = Literal["preconditioned", "residual", "error"]
 
 _GAP = 1e3
-"""The relative residual may exceed the tolerance by this factor, but never its square root."""
+"""The relative residual may exceed a relative tolerance by this factor, but never its square root."""
 
 _ROUNDING = 4 * np.finfo(float).eps
 """A residual below this fraction of |A||x| + |b| is as small as rounding allows."""
@@ -63,17 +63,24 @@ class Monitor:
 
     def __init__(self, matrix: Operator, rhs: Floats, preconditioned_rhs: Floats, rule: StoppingRule) -> None:
         self._matrix, self._rhs, self._rule = matrix, rhs, rule
-        self._rhs_norm = norm(rhs)
+        # A relative tolerance is for the user's own system. An absolute one is for the iteration's, as in the papers.
+        self._original = np.asarray if rule.absolute else matrix.original_residual
+        self._rhs_norm, self._own_rhs_norm = norm(self._original(rhs)), norm(rhs)
         initial = self._measure(np.zeros(len(rhs)), rhs, preconditioned_rhs)
         self._target = max(rule.tolerance, _ABSOLUTE_FLOOR * initial) if rule.absolute else rule.tolerance * initial
         self._reduction = self._target / initial
-        self._allowed = math.inf if rule.norm == "error" else min(_GAP * self._reduction, self._reduction**0.5)
+        gap = math.inf if rule.absolute else _GAP
+        self._allowed = math.inf if rule.norm == "error" else min(gap * self._reduction, self._reduction**0.5)
         self._first_met: tuple[int, float] | None = None  # the step, and the relative residual there
         self._at_restart = math.inf
 
     def may_stop(self, residual_norm: float) -> bool:
         """Whether an iterate with this ‖r‖₂ is worth judging."""
-        return self._rule.norm != "residual" or residual_norm <= self._target
+        return self._rule.norm != "residual" or residual_norm <= self._reduction * self._own_rhs_norm
+
+    def meets_residual(self, r: Floats) -> bool:
+        """Whether it is worth preconditioning r to judge its iterate."""
+        return self._rule.norm != "residual" or norm(self._original(r)) <= self._target
 
     def at_rounding(self, x: Floats) -> bool:
         """Whether the residual is as small as rounding allows, and that is small enough to vouch for x."""
@@ -83,7 +90,7 @@ class Monitor:
     def judge(self, step: int, x: Floats, r: Floats, z: Floats, step_length: float) -> Verdict:
         """Judge an iterate by its recursive residual r. The next correction is about step_length · z, with z = P⁻¹r."""
         if self._measure(x, r, z) > self._target:
-            exhausted = step % 8 == 0 and norm(r) < _ROUNDING**2 * self._rhs_norm
+            exhausted = step % 8 == 0 and norm(r) < _ROUNDING**2 * self._own_rhs_norm
             return Verdict.STAGNATED if exhausted else Verdict.CONTINUE
         true = self._rhs - self._matrix.multiply(x)
         sizes, recursive = self._relative(true), self._relative(r)
@@ -103,7 +110,7 @@ class Monitor:
 
     def outcome(self, x: Floats, status: Status, steps: int, reason: str = "") -> Outcome:
         """The end of the solve, with a remark if the rule and the true residual disagree."""
-        size = norm(self._rhs - self._matrix.multiply(x)) / self._rhs_norm
+        size = norm(self._original(self._rhs - self._matrix.multiply(x))) / self._rhs_norm
         if status == Status.STAGNATED:
             reason = reason or f"rounding keeps the true residual at {size:.1e}, short of the tolerance"
         elif status == Status.MAX_ITERATIONS:
@@ -118,14 +125,14 @@ class Monitor:
     def _measure(self, x: Floats, r: Floats, z: Floats) -> float:
         if self._rule.solution is not None:
             return norm(x - self._rule.solution)
-        return norm(r if self._rule.norm == "residual" else z)
+        return norm(self._original(r) if self._rule.norm == "residual" else z)
 
     def _floor(self, x: Floats) -> Floats:
         return _ROUNDING * self._relative(self._matrix.rounding(x) + np.abs(self._rhs))
 
     def _relative(self, r: Floats) -> Floats:
         """‖r‖/‖b‖ and ‖D⁻¹r‖/‖D⁻¹b‖."""
-        return np.array([norm(r) / self._rhs_norm, norm(self._scaling * r) / self._scaled_rhs_norm])
+        return np.array([norm(self._original(r)) / self._rhs_norm, norm(self._scaling * r) / self._scaled_rhs_norm])
 
     @cached_property
     def _scaling(self) -> Floats:

@@ -41,6 +41,9 @@ class System:
     stiff_levels: int = 0  # on how many of the finest levels those are coupled too tightly for a point smoother
     two_sides: Callable[[], TwoSides] | None = None
     constants: Callable[[], Constants] | None = None
+    saddle: Saddle | None = None
+    components: int = 1  # of a vector field, which are numbered node by node
+    absolute: bool = False  # whether the tolerances of its solve are
     symmetric: bool = True
     definite: bool = True  # whether A is symmetric and must be positive definite, so that anything else is a fault
 
@@ -91,11 +94,34 @@ class CoarseConstants(NamedTuple):
     system: Callable[[], System]
 
 
+class Constraint(NamedTuple):
+    """D u = g."""
+
+    matrix: sparse.csr_array
+    rhs: Floats
+    mass: sparse.csr_array  # of its multiplier
+    stiffness: Callable[[], sparse.csr_array] | None = None  # for a multiplier on the interface; None for a pressure
+    grad_div: float = 0.0  # for a pressure: the weight with which A holds this constraint already
+
+
+class Saddle(NamedTuple):
+    primal: System  # A's, but without the matrix: see `saddle.primal_system`
+    constraints: Sequence[Constraint]  # that on the interface comes last
+
+    def split(self, x: Floats) -> list[Floats]:
+        """Views of the primal unknowns, and of each multiplier."""
+        return np.split(x, np.cumsum([self.primal.size, *(len(c.rhs) for c in self.constraints[:-1])]))
+
+
 class Iteration(NamedTuple):
-    """What the Krylov loop works on: the system itself, or a smaller one that gives its solution."""
+    """What the Krylov loop works on: the system itself, or another that gives its solution."""
 
     operator: Operator
     rhs: Floats
     precondition: Apply
     reduce: Apply = np.asarray  # from the system's solution to the iteration's
     expand: Apply = np.asarray  # and back
+    symmetric: bool = True  # whether the preconditioner is, and definite too if it works as it should
+    linear: Apply | None = None  # the preconditioner without its inner iterations, if it has any
+    columns: Callable[[], Mapping[str, float]] = dict  # results of its own, after the solve
+    bounds: Callable[[], Mapping[str, float]] = dict  # on the preconditioned spectrum, by dense algebra

@@ -9,7 +9,6 @@ from typing import Any
 from cutprecond.core.errors import InputError, Key, suggest
 from cutprecond.core.files import read_text
 from cutprecond.core.options import plain_name
-from cutprecond.methods import METHODS
 from cutprecond.problem.equations import SIDE_NAMES
 from cutprecond.study.yaml_reader import MAX_BYTES, YamlError, read_yaml
 
@@ -42,21 +41,11 @@ class Document:
 
     def with_value(self, key: Key, value: Any, origin: str) -> "Document":
         """A copy with one value replaced. `origin` is blamed for mistakes in it."""
-        data = self.data
-        if key[0] == "preconditioner" and len(key) > 1 and self.get("preconditioner") is None:
-            data = _assign(data, key[:1], self._default_preconditioner(), "")
         try:
-            data = _assign(data, key, copy.deepcopy(value), "")
+            data = _assign(self.data, key, copy.deepcopy(value), "")
         except InputError as error:
             raise InputError(f"{origin}: {dotted_name(key)}: {error}") from None
         return replace(self, data=data, edits=(*self.edits, (key, origin)))
-
-    def _default_preconditioner(self) -> str:
-        """That of the first method, whose name may still be wrong."""
-        given = self.get("method")
-        given = given[0] if isinstance(given, list) and given else given
-        name = plain_name(given.get(_spelling(given, "type")) if isinstance(given, dict) else given)
-        return next((method.default_preconditioner for method in METHODS if method.name == name), "multigrid")
 
     def place(self, key: Key) -> tuple[str, Key]:
         """Where a key of the validated spec was written, and how it is spelt there."""

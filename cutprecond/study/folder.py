@@ -18,14 +18,14 @@ from cutprecond.core.files import write_atomically
 from cutprecond.core.version import __version__, build
 from cutprecond.report.columns import Row
 from cutprecond.report.csv_files import format_csv
+from cutprecond.report.spectra import format_spectra
 from cutprecond.report.tables import make_tables
 from cutprecond.study.journal import Journal
 from cutprecond.study.runner import Run
 from cutprecond.study.solving import installed_memory
 
 FORMAT = 1
-_TABLE_FILES = ("convergence.csv", "convergence.md", "iterations.csv", "iterations.md")
-_PLOT_FILES = ("convergence.png", "iterations.png")
+_OPTIONAL_FILES = ("times.csv", "times.md", "spectrum.csv", "convergence.png", "iterations.png", "spectrum.png")
 
 
 @contextmanager
@@ -71,7 +71,7 @@ def run_into(
             if stored < len(run.finished):
                 _store(folder, run, threads)
         plots = run.study.spec.output.plots
-        if plots or (plots is None and len(run.finished) > 1):
+        if plots or (plots is None and (len(run.finished) > 1 or "spectrum" in run.study.spec.measure)):
             from cutprecond.report.plots import draw_plots
 
             for name, image in draw_plots(run.results, run.study.title):
@@ -81,12 +81,14 @@ def run_into(
 def _store(folder: Path, run: Run, threads: int) -> None:
     results, study = run.results, run.study
     files = {"results.csv": format_csv(results.columns, results.rows)}
-    for name, table in make_tables(results, study.published).items():
+    for name, table in make_tables(results, study.published, times=study.spec.output.times).items():
         files |= {f"{name}.csv": table.csv(), f"{name}.md": table.markdown(study.title)}
+    if "spectrum" in study.spec.measure:
+        files["spectrum.csv"] = format_spectra(results)
     files["run.json"] = json.dumps(_record(run, threads), indent=2, ensure_ascii=False) + "\n"
     for name, content in files.items():
         write_atomically(folder / name, content)
-    for name in {*_TABLE_FILES, *_PLOT_FILES} - set(files):  # they would show an earlier run
+    for name in set(_OPTIONAL_FILES) - set(files):  # they would show an earlier run
         (folder / name).unlink(missing_ok=True)
 
 

@@ -16,8 +16,10 @@ from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.local_refinement import refine_near
 from cutprecond.mesh.refinement import refine
 from cutprecond.mesh.simplices import SimplexMesh
+from cutprecond.methods import Domain
 from cutprecond.problem import field
 from cutprecond.problem.formula import Formula
+from cutprecond.problem.shapes import KEY, Shapes
 
 MAX_LEVEL = 30
 
@@ -61,7 +63,8 @@ class Geometry(Options):
         None, min_length=2, max_length=3, description="[lower, upper] for each of two or three axes."
     )
     mesh: FileName | None = Field(None, description="A Gmsh file of triangles or tetrahedra, in place of `box`.")
-    level_set: Formula = Field(description="φ, which is negative inside and zero on Γ.")
+    level_set: Formula | None = Field(None, description="φ, which is negative inside and zero on Γ.")
+    shape: Shapes | None = Field(None, description="The inside as a shape or a list of them, in place of `level_set`.")
 
     @field_validator("box")
     @classmethod
@@ -84,11 +87,14 @@ class Geometry(Options):
         return name
 
     @model_validator(mode="after")
-    def _check_domain(self) -> Self:
+    def _check_domain(self, info: ValidationInfo) -> Self:
         if (self.box is None) == (self.mesh is None):
             raise InputError("give either `box` or `mesh`")
-        phi = self.level_set.expression
-        if phi.is_constant and phi.value >= 0:
+        if (self.level_set is None) == (self.shape is None):
+            raise InputError("give either `level_set` or `shape`")
+        if self.shape and self.shape.dim != (dim := (info.context or {}).get("dimension", self.shape.dim)):
+            raise InputError(f"this shape is {self.shape.dim}D, but the domain is {dim}D", ("shape",))
+        if self.level_set and (phi := self.level_set.expression).is_constant and phi.value >= 0:
             message = f"the inside is empty: the level set must be negative somewhere, but ranges from {phi.value:g}"
             raise InputError(f"{message} to {phi.value:g}", ("level_set",))
         return self
@@ -111,7 +117,7 @@ class Meshes:
         self._box = geometry.box or ()
         self._coarse = coarse
         self._local = refinement.region == "interface"
-        self._phi = geometry.level_set.expression
+        self._formula, self._shape = geometry.level_set, geometry.shape
         self.dim = coarse.dim if coarse else len(self._box)
         cells = refinement.cells
         if coarse and cells is not None:
@@ -122,8 +128,14 @@ class Meshes:
         self._counts = (cells or ()) * (self.dim // len(cells or (1,)))
 
     @cached_property
-    def level_set(self) -> field.Field:
-        return field.Field([self._phi], ("geometry", "level_set"))
+    def level_set(self) -> field.Field | None:
+        if self._formula:
+            return field.Field([self._formula.expression], ("geometry", "level_set"))
+        phi = self._shape.level_set() if self._shape else None
+        return field.Field([phi], KEY) if phi else None
+
+    def domain(self, level: int) -> Domain:
+        return Domain(self.build(level), level, self.level_set, self._shape)
 
     def cell_count(self, level: int) -> int:
         """The number of simplices, without building anything. With local refinement it is a rough guess."""
@@ -131,7 +143,7 @@ class Meshes:
         return int(self._coarse_cells * (min(growth, 8 * growth >> level) if self._local else growth))
 
     def build(self, level: int) -> Mesh:
-        if self._local:
+        if self._local and self.level_set:
             return refine_near(self._uniform(0), self.level_set, level)
         return self._uniform(level)
 

@@ -188,7 +188,6 @@ def _explain(document: Document, fault: ErrorDetails) -> str:
 
 
 def _warn_of_kinks(variant: Variant) -> None:
-    problem = variant.spec.problem
-    if problem.exact and not problem.source and any(f and f.expression.has_kinks for _, f in problem.exact):
+    if variant.spec.problem.derives_across_kinks:
         remark = "the source is derived away from the kinks of abs, min, max and sign; a kink off Γ spoils the errors"
         log.warning(variant.document.describe(("problem", "exact"), remark))

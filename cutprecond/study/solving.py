@@ -14,9 +14,12 @@ from cutprecond.core.errors import CaseError, InputError, Status
 from cutprecond.core.jit import clock
 from cutprecond.core.sparse import MAX_INDEX
 from cutprecond.methods import Discretisation
-from cutprecond.report.columns import Row
+from cutprecond.report.columns import Row, Value
+from cutprecond.report.spectra import pack_spectra
 from cutprecond.solvers import spectra
+from cutprecond.solvers.eigenvalues import spectrum
 from cutprecond.solvers.factors import factorise
+from cutprecond.solvers.inverse import direct_inverse
 from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.system import Apply, Iteration, System
 from cutprecond.study.cases import Case
@@ -89,8 +92,8 @@ class _Attempt:
             log.debug("a case failed", exc_info=True)
             self.end(Status.FAILED, f"internal error: {type(error).__name__}: {error}")
 
-    def estimate(self, column: str, compute: Callable[[], float]) -> None:
-        """Add a condition number. If its iteration stalls the solve still counts, but not if it proves A indefinite."""
+    def estimate(self, column: str, compute: Callable[[], Value]) -> None:
+        """Add a measure. If that fails the solve still counts, but not if it proves A indefinite."""
         with self.guarded():
             try:
                 self.values[column] = compute()
@@ -103,14 +106,14 @@ class _Attempt:
 def _discretise(case: Case, attempt: _Attempt) -> Discretisation:
     spec, meshes = case.variant.spec, case.variant.meshes
     cells = meshes.cell_count(case.level)
-    needed = case.method.memory(cells, meshes.dim)
+    needed = case.method.memory(cells, meshes.dim, spec.problem)
     if needed > installed_memory() or cells > MAX_INDEX:
         limits = f"the limits are {installed_memory() / 1e9:.3g} GB on this machine and 2^31 cells"
         raise CaseError(Status.TOO_LARGE, f"{cells:.3g} cells need about {needed / 1e9:.3g} GB of memory; {limits}")
     with attempt.timed("assembly"):
-        mesh = meshes.build(case.level)
-        attempt.values["h"] = mesh.h
-        discretisation = case.method.discretise(mesh, meshes.level_set, spec.problem.data(mesh.dim))
+        domain = meshes.domain(case.level)
+        attempt.values["h"] = domain.mesh.h
+        discretisation = case.method.discretise(domain, spec.problem)
     attempt.values |= {"dofs": discretisation.system.size, **discretisation.columns}
     attempt.remark(discretisation.remark)
     attempt.too_coarse = discretisation.too_coarse
@@ -129,11 +132,13 @@ def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> Non
             iteration = Iteration(Assembled(system.matrix), system.rhs, _factors(system, attempt))
     with attempt.timed("solve"):
         outcome = spec.solver.solve(system, iteration)
-    attempt.values |= {"iterations": outcome.iterations, "residual": outcome.residual}
+    attempt.values |= {"iterations": outcome.iterations, "residual": outcome.residual, **iteration.columns()}
     attempt.end(outcome.status, outcome.message)
     measurable = len(iteration.rhs) and outcome.status not in (Status.INDEFINITE, Status.NON_FINITE)
     if "condition_preconditioned" in spec.measure and measurable:
         attempt.estimate("condition_preconditioned", partial(spectra.preconditioned_condition, system, iteration))
+    if "spectrum" in spec.measure and measurable:
+        attempt.estimate("spectrum", partial(_spectrum, iteration, attempt.values))
     del iteration
     if attempt.values["status"] == Status.CONVERGED:
         with attempt.timed("errors"):
@@ -143,16 +148,22 @@ def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> Non
         attempt.values |= errors
 
 
+def _spectrum(iteration: Iteration, values: Row) -> str:
+    original, preconditioned, columns = spectrum(iteration)
+    values |= columns
+    return pack_spectra(original, preconditioned)
+
+
 def _factors(system: System, attempt: _Attempt) -> Apply:
     """A symmetric matrix that may be indefinite is solved all the same, with a remark if it is."""
-    if system.symmetric:
+    if system.symmetric and system.saddle is None:
         try:
             return factorise(system.matrix)
         except CaseError as error:
             if system.definite:
                 raise
             attempt.remark(f"{error}, so it was factorised with pivoting")
-    return factorise(system.matrix, definite=False)
+    return direct_inverse(system)
 
 
 @cache

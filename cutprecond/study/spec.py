@@ -6,14 +6,13 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from cutprecond.core.errors import InputError, suggest
 from cutprecond.core.options import Options, plain_name
-from cutprecond.methods import METHODS, AnyMethod, Setting
+from cutprecond.methods import MEASURES, METHODS, AnyMethod, Method, Setting
 from cutprecond.problem.equations import PROBLEMS, Problem
 from cutprecond.report.columns import COLUMNS, Tolerance
 from cutprecond.solvers.preconditioners import PRECONDITIONERS, AnyPreconditioner
+from cutprecond.solvers.saddle import SADDLE
 from cutprecond.solvers.solver import Solver
 from cutprecond.study.geometry import FileName, Geometry, Levels, Refinement, as_list
-
-MEASURES = ("condition", "condition_preconditioned")
 
 
 class Check(Options):
@@ -43,6 +42,7 @@ class Output(Options):
     """What to write besides the tables."""
 
     plots: bool | None = Field(None, description="Write PNG plots. Left out: if the study has more than one row.")
+    times: bool = Field(False, description="Also tabulate the seconds of set-up and solve, by preconditioner.")
 
 
 class Spec(Options):
@@ -57,7 +57,11 @@ class Spec(Options):
     problem: Annotated[Problem, PROBLEMS] = Field(description="The equation and its data.")
     method: Annotated[
         tuple[AnyMethod, ...], BeforeValidator(as_list, json_schema_input_type=AnyMethod | list[AnyMethod])
-    ] = Field("cutfem", validate_default=True, description="A method, or a list.")
+    ] = Field(
+        {},
+        validate_default=True,
+        description="A method, or a list. Left out: `cutfem`, or `multiplier` for its problems.",
+    )
     preconditioner: Annotated[
         tuple[AnyPreconditioner, ...],
         BeforeValidator(as_list, json_schema_input_type=AnyPreconditioner | list[AnyPreconditioner]),
@@ -65,9 +69,12 @@ class Spec(Options):
     refinement: Refinement = Field(description="The meshes.")
     solver: Solver = Field(default_factory=Solver, description="The iteration and its stopping rule.")
     measure: Annotated[
-        tuple[Literal["condition", "condition_preconditioned"], ...],
+        tuple[Literal["condition", "condition_preconditioned", "spectrum"], ...],
         BeforeValidator(as_list, json_schema_input_type=str | list[str]),
-    ] = Field((), description="`condition` for κ₂(A), `condition_preconditioned` for κ(P⁻¹A).")
+    ] = Field(
+        (),
+        description="`condition` for κ₂(A), `condition_preconditioned` for κ(P⁻¹A), `spectrum` for eigenvalues.",
+    )
     sweep: dict[str, Any] = Field(
         default_factory=dict, description="Lists of values by dotted key. Every combination is run."
     )
@@ -81,6 +88,19 @@ class Spec(Options):
         if version != 1:
             raise InputError("this cutprecond reads version 1; a higher one needs a newer cutprecond")
         return version
+
+    @field_validator("method", "preconditioner", mode="before")
+    @classmethod
+    def _fill_in_types(cls, given: Any, info: ValidationInfo) -> list[Any]:
+        """A mapping without `type` means the default, which depends on the section before."""
+        if info.field_name == "method":
+            default = info.data["problem"].default_method if "problem" in info.data else "cutfem"
+        else:
+            default = info.data["method"][0].default_preconditioner if info.data.get("method") else "multigrid"
+        return [
+            {"type": default, **item} if isinstance(item, dict) and "type" not in map(plain_name, item) else item
+            for item in as_list(given)
+        ]
 
     @field_validator("measure", mode="before")
     @classmethod
@@ -100,18 +120,28 @@ class Spec(Options):
             method.check(setting)
         except InputError as error:
             raise InputError(str(error), ("method", position, *error.key)) from None
-        offered = set(method.offers(self.problem))
+        offered, pair = method.offers(self.problem), f"{method.type} on a problem of type {self.problem.type}"
         for place, preconditioner in enumerate(self.preconditioner):
-            if not offered.issuperset(preconditioner.needs):
-                usable = ", ".join(option.name for option in PRECONDITIONERS if offered.issuperset(option.needs))
-                pair = f"{method.type} on a problem of type {self.problem.type}"
+            if not preconditioner.works_with(offered):
+                usable = ", ".join(option.name for option in PRECONDITIONERS if option.works_with(offered))
                 message = f"{preconditioner.type} does not work with {pair}; these do: {usable}"
                 raise InputError(message, ("preconditioner", place))
-        lopsided = f"needs a symmetric matrix, and that of {method.type} with these options is not"
-        if not method.symmetric and self.solver.type == "cg":
-            raise InputError(f"cg {lopsided}; these work: auto, fgmres, direct", ("solver", "type"))
-        if not method.symmetric and "condition_preconditioned" in self.measure:
-            raise InputError(f"`condition_preconditioned` {lopsided}; `condition` works", ("measure",))
+        if meaningless := set(self.measure) - set(measures := method.measures(self.problem)):
+            message = f"{min(meaningless)} is not defined for this {pair}; these are: {', '.join(measures)}"
+            raise InputError(message, ("measure",))
+        self._check_solver(method, saddle=SADDLE in offered)
+
+    def _check_solver(self, method: Method, *, saddle: bool) -> None:
+        preconditioners = self.preconditioner or [PRECONDITIONERS.read(method.default_preconditioner)]
+        lopsided = [part.type for part in (method, *preconditioners) if not part.symmetric]
+        if lopsided and self.solver.type in ("cg", "minres"):
+            message = f"{self.solver.type} needs symmetry, which {lopsided[0]} with these options lacks"
+            raise InputError(f"{message}; these work: auto, fgmres, direct", ("solver", "type"))
+        if saddle and self.solver.type == "cg":
+            message = "cg needs a definite matrix, and a saddle point system has none"
+            raise InputError(f"{message}; these work: auto, minres, fgmres, direct", ("solver", "type"))
+        if self.problem.type == "stokes" and self.solver.norm == "error":
+            raise InputError("the pressure is not unique, so there is no x*; use `residual`", ("solver", "norm"))
 
     @model_validator(mode="after")
     def _check_pairs(self, info: ValidationInfo) -> Self:
@@ -119,10 +149,12 @@ class Spec(Options):
             raise InputError("give at least one method", ("method",))
         on_grid = bool(self.geometry.box) and self.refinement.region == "all"
         for position in range(len(self.method)):
-            self._check_method(position, Setting(self.problem, (info.context or {}).get("dimension", 2), on_grid))
+            self._check_method(
+                position, Setting(self.problem, (info.context or {}).get("dimension", 2), on_grid, self.geometry.shape)
+            )
         if self.solver.type == "direct" and self.preconditioner:
             raise InputError(
-                "a direct solver takes no preconditioner; these work with `cg` and `fgmres`", ("preconditioner",)
+                "a direct solver takes no preconditioner; these work with the other solvers", ("preconditioner",)
             )
         if self.solver.tolerance >= 1 and not self.solver.absolute:
             raise InputError("a relative tolerance must be below 1, such as 1e-8", ("solver", "tolerance"))

@@ -94,7 +94,9 @@ def test_a_wedge_along_the_box_is_definite(name, inside):
 @pytest.mark.parametrize("mesh", ["grid", "file"])
 def test_orders_with_jumps_and_variable_coefficients(mesh, degree):
     problem = {"coefficient": VARIABLE, "exact": SMOOTH}
-    data = spec("hypot(x - 0.5, y) - 0.7", cells=16, levels="0..1", problem=problem, method=methods(degree), solver=TIGHT)
+    data = spec(
+        "hypot(x - 0.5, y) - 0.7", cells=16, levels="0..1", problem=problem, method=methods(degree), solver=TIGHT
+    )
     rows = cutprecond.run(on_square_mesh(data, "1..2") if mesh == "file" else data)
     assert set(rows.status) == {"converged"}
     assert rows.order_l2.min() > degree + 0.6

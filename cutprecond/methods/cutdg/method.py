@@ -47,7 +47,7 @@ class CutDg(Discontinuous):
     def remedy(self) -> str:
         return "raise `method.penalty`, or `method.ghost`"
 
-    def discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
+    def cut_and_discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
         cut, parts = cut_into_parts(mesh, level_set, problem)
         bounds = capped = np.zeros(parts.count)
         if self.ghost and not self.penalty:
@@ -71,7 +71,7 @@ class CutDg(Discontinuous):
     def offers(self, problem: Problem) -> tuple[str, ...]:
         return ()
 
-    def memory(self, cells: float, dim: int) -> float:
+    def memory(self, cells: float, dim: int, problem: Problem) -> float:
         """The matrix, and half as much again for its blocks and coarse levels. Factorisations come on top."""
         size = math.comb(self.degree + dim, dim)
         return (200 + 18 * (dim + 2) * size) * size * cells

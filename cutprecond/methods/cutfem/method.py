@@ -37,7 +37,7 @@ class CutFem(CutFemOptions):
     def remedy(self) -> str:
         return "raise the penalty `method.nitsche`, or `method.ghost`"
 
-    def discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
+    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
         linear = cut_linearly(mesh, level_set, walls_bound_inside=len(problem.sides) == 1)
         cut: Cut = linear if self.degree == 1 else CurvedCut(linear, level_set)
         if self.cell == "box":
@@ -61,13 +61,14 @@ class CutFem(CutFemOptions):
         return Discretisation(system, columns, measure, remark)
 
     def check(self, setting: Setting) -> None:
+        super().check(setting)
         if self.cell == "box" and not setting.on_grid:
             raise InputError("box cells need `geometry.box` and uniform refinement; use `simplex`", ("cell",))
 
     def offers(self, problem: Problem) -> tuple[str, ...]:
         return ("bulk", "band", *(SIDE_NAMES if isinstance(problem, Interface) else ()))
 
-    def memory(self, cells: float, dim: int) -> float:
+    def memory(self, cells: float, dim: int, problem: Problem) -> float:
         """About 200 bytes a node, and 16 for each entry of its row. Factorisations come on top."""
         entries = (self.degree + 2) ** dim * (1 if self.cell == "box" else 0.45)
         return float((200 + 16 * entries) * self.degree**dim * cells / math.factorial(dim))

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from cutprecond.core.options import FROM_FORMULA, NonNegative
-from cutprecond.methods.base import Method
+from cutprecond.methods.base import CuttingMethod
 
 
-class CutFemOptions(Method):
+class CutFemOptions(CuttingMethod):
     degree: Annotated[int, Field(ge=1, le=3), FROM_FORMULA] = Field(
         1, description="The polynomial degree, 1 to 3. From 2 on, Γ is curved."
     )

@@ -9,7 +9,7 @@ from cutprecond.core.options import FROM_FORMULA
 from cutprecond.fem.curved_cut import CurvedCut
 from cutprecond.fem.linear_cut import cut_linearly
 from cutprecond.mesh.base import Mesh
-from cutprecond.methods.base import Method, Setting
+from cutprecond.methods.base import CuttingMethod, Setting
 from cutprecond.methods.dg.parts import Parts, make_parts
 from cutprecond.problem import field
 from cutprecond.problem.equations import Diffusion
@@ -18,12 +18,13 @@ _COARSE = 100_000
 """Up to this many cells, Γ bends enough within one for the usual rules to err by more than 1e-9."""
 
 
-class Discontinuous(Method):
+class Discontinuous(CuttingMethod):
     degree: Annotated[int, Field(ge=1, le=4), FROM_FORMULA] = Field(
         1, description="The polynomial degree: 1 to 4 in 2D, and 1 to 3 in 3D."
     )
 
     def check(self, setting: Setting) -> None:
+        super().check(setting)
         if self.degree == 4 and setting.dim == 3:
             raise InputError("in 3D the degree is at most 3", ("degree",))
 

@@ -11,7 +11,7 @@ from cutprecond.fem.linear_cut import LinearCut
 from cutprecond.methods.base import METHODS
 from cutprecond.problem.equations import Diffusion
 from cutprecond.problem.field import Field, format_point
-from cutprecond.problem.program import compile_program
+from cutprecond.problem.program import with_gradient
 
 _NEGLIGIBLE = 1e-7
 """Relative to the size of u or of its flux. It lies far above the rounding of a root."""
@@ -28,7 +28,7 @@ def check_jumps(cut: LinearCut, roots: Floats, level_set: Field, problem: Diffus
     """Evaluate both jumps at true roots of φ, and along the chords where those lie on Γ."""
     (ds,) = cut.pieces(slice(None), 3, [INTERFACE])
     points, phi, h = np.hstack([roots, ds.points]), level_set.expressions[0], cut.mesh.h
-    value, *slopes = compile_program([phi, phi.derivative(0), phi.derivative(1)]).run(points)[0]
+    value, *slopes = with_gradient(phi).run(points)[0][:3]
     steepness = np.hypot(*slopes)
     on_interface = np.abs(value) < cut.tie * h * steepness
     on_interface[: roots.shape[1]] = True

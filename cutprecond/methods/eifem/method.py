@@ -41,7 +41,7 @@ class Eifem(EifemOptions):
             return "use `method.penalty_rule: safe`, or keep this matrix and solve it with `solver.type: fgmres`"
         return "raise `method.penalty`"
 
-    def discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
+    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
         linear = cut_linearly(mesh, level_set)
         exact, roots = through_true_roots(linear, level_set)
         check_jumps(linear, roots, level_set, problem)
@@ -54,6 +54,7 @@ class Eifem(EifemOptions):
         return Discretisation(make_system(form.space, self, matrix, rhs), columns, measure, remark)
 
     def check(self, setting: Setting) -> None:
+        super().check(setting)
         for name in ("jump", "flux_jump"):
             stated = getattr(setting.problem, name)
             if stated and stated.expression.is_constant and stated.expression.value:
@@ -62,7 +63,7 @@ class Eifem(EifemOptions):
     def offers(self, problem: Problem) -> tuple[str, ...]:
         return "nodal", "constant"
 
-    def memory(self, cells: float, dim: int) -> float:
+    def memory(self, cells: float, dim: int, problem: Problem) -> float:
         return 900.0 * cells
 
 

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from cutprecond.core.options import FROM_FORMULA, Positive
-from cutprecond.methods.base import Method
+from cutprecond.methods.base import CuttingMethod
 
 
-class EifemOptions(Method):
+class EifemOptions(CuttingMethod):
     theta: Annotated[int, Field(ge=-1, le=1), FROM_FORMULA] = Field(
         -1, description="−1 for the symmetric form, 0 for the incomplete one, 1 for the non-symmetric one."
     )

@@ -37,7 +37,8 @@ def _system(parts: Parts, rest: sparse.csr_array) -> System:
 
     none = np.empty(0, np.int64)
     links = zip((none, none, none), *in_order(weigh, parts.faces(parts.behind >= 0, _BATCH)), strict=True)
-    matrix = _laplacian(*map(np.concatenate, links), parts.count) + rest
+    here, there, weights = map(np.concatenate, links)
+    matrix = _laplacian(here, there, weights, parts.count) + rest
     prolongations = partial(hierarchy, parts, matrix)
     return System(matrix, np.zeros(parts.count), parts.mesh.dim, prolongations, {}, np.flatnonzero(parts.is_cut))
 

@@ -32,7 +32,7 @@ def centred_monomials(dim: int, degree: int) -> Monomials:
         return values
 
     values = at(rule.points.T)
-    mass_root = np.linalg.cholesky(values.T * rule.weights @ values)
+    mass_root = np.linalg.cholesky(values.T * rule.weights @ values).astype(float)
     return Monomials(element.exponents, element.lowered, mass_root, at(element.exponents / degree))
 
 

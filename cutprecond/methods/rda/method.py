@@ -36,7 +36,7 @@ class Rda(Discontinuous):
 
     penalty: Positive | None = Field(
         None,
-        description="The penalty μ on faces and on Γ. Left out: 4·degree, and more where a side is thinner than a cell.",
+        description="The penalty μ on faces and on Γ. Left out: 4·degree, and more in thin wedges.",
     )
     patch_size: Annotated[int, Field(ge=3, le=500), FROM_FORMULA] | None = Field(
         None,
@@ -48,7 +48,7 @@ class Rda(Discontinuous):
     def remedy(self) -> str:
         return "raise `method.penalty` or `method.patch_size`, or refine the mesh"
 
-    def discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
+    def cut_and_discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
         cut, parts = cut_into_parts(mesh, level_set, problem)
         reconstruction, stability, unmatched = make_patches(parts, self.degree, self._start(mesh.dim))
         patch_is_cut = np.logical_and.reduceat(parts.is_cut[reconstruction.members], reconstruction.starts[:-1])
@@ -86,7 +86,7 @@ class Rda(Discontinuous):
     def offers(self, problem: Problem) -> tuple[str, ...]:
         return ("constants",)
 
-    def memory(self, cells: float, dim: int) -> float:
+    def memory(self, cells: float, dim: int, problem: Problem) -> float:
         """The matrix, and as much again for the patches, the blocks and the vectors."""
         growth = self._start(dim) / _PATCH_SIZES[dim][self.degree - 1]
         return (400 + 24 * _ROW_LENGTHS[dim][self.degree - 1] * growth) * cells

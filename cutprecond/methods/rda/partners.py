@@ -49,7 +49,7 @@ def assign(choices: Ints, costs: Ints, columns: int, forfeit: int) -> Ints:
                 if column >= 0 and (searched[column] != new or base + cost + price[column] < distance[column]):
                     searched[column], distance[column] = new, base + cost + price[column]
                     via[column], via_cost[column] = row, cost
-                    heapq.heappush(heap, (distance[column], np.int64(column)))
+                    heapq.heappush(heap, (int(distance[column]), int(np.int64(column))))
             reach, column = heapq.heappop(heap)
             while reach > distance[column]:
                 reach, column = heapq.heappop(heap)

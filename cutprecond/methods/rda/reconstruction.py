@@ -36,7 +36,7 @@ class Reconstruction(NamedTuple):
     def project(self, blocks: Blocks) -> sparse.csr_array:
         """RᵀAR. Each row is counted first, so that the matrix is never copied."""
         count = len(self.offsets)
-        places = csr_from_parts(self.starts, self.members, np.arange(len(self.members)), count).tocsc()
+        places = sparse.csr_array((np.arange(len(self.members)), self.members, self.starts), (count, count)).tocsc()
         uses = places.indptr, places.indices, (places.data - self.starts[places.indices]).astype(np.int32)
         del places
         lengths, none = np.empty(count, np.int32), np.empty(0, np.int32)

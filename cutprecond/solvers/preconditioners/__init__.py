@@ -2,12 +2,15 @@
 
 from cutprecond.solvers.preconditioners import (
     amg,
+    augmented_lagrangian,
     auxiliary,
+    bfbt,
     dirichlet_neumann,
     exact,
     low_order,
     multigrid,
     pointwise,
+    rational,
     split,
 )
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, AnyPreconditioner, Preconditioner
@@ -17,11 +20,14 @@ __all__ = [
     "AnyPreconditioner",
     "Preconditioner",
     "amg",
+    "augmented_lagrangian",
     "auxiliary",
+    "bfbt",
     "dirichlet_neumann",
     "exact",
     "low_order",
     "multigrid",
     "pointwise",
+    "rational",
     "split",
 ]

@@ -1,25 +1,40 @@
 """What a preconditioner is."""
 
 from abc import abstractmethod
+from collections.abc import Collection
 from typing import Annotated, ClassVar
 
 from cutprecond.core.options import Labelled, Registry
 from cutprecond.solvers.operator import Assembled
+from cutprecond.solvers.saddle import SADDLE
 from cutprecond.solvers.system import Apply, Iteration, System
 
 
 class Preconditioner(Labelled):
-    """The options of a symmetric preconditioner, which can build it for a system."""
+    """The options of a preconditioner, which can build it for a system."""
 
     needs: ClassVar[tuple[str, ...]] = ()
     """What the method must offer, such as named subspaces."""
+
+    any_matrix: ClassVar[bool] = False
+    """Whether it works on a saddle point system without needing one."""
+
+    @classmethod
+    def works_with(cls, offered: Collection[str]) -> bool:
+        """Whether it suits a method that offers these."""
+        return set(cls.needs) <= set(offered) and (SADDLE not in offered or SADDLE in cls.needs or cls.any_matrix)
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether it is, for a symmetric matrix."""
+        return True
 
     @abstractmethod
     def build(self, system: System) -> Apply: ...
 
     def prepare(self, system: System) -> Iteration:
         """Set up the solve of a system."""
-        return Iteration(Assembled(system.matrix), system.rhs, self.build(system))
+        return Iteration(Assembled(system.matrix), system.rhs, self.build(system), symmetric=self.symmetric)
 
 
 PRECONDITIONERS = Registry[Preconditioner]("preconditioner")

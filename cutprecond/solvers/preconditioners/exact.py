@@ -1,13 +1,20 @@
 """Exact solves, as a block of another preconditioner or on their own."""
 
+from typing import ClassVar
+
 from cutprecond.solvers.inverse import exact_inverse
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
-from cutprecond.solvers.system import Apply, System
+from cutprecond.solvers.system import Apply, Iteration, System
 
 
 @PRECONDITIONERS.register("exact")
 class Exact(Preconditioner):
     """A solve to rounding: a factorisation while that is cheap, multigrid CG beyond."""
+
+    any_matrix: ClassVar = True
+
+    def prepare(self, system: System) -> Iteration:
+        return super().prepare(system)._replace(symmetric=system.definite)
 
     def build(self, system: System) -> Apply:
         return exact_inverse(system)

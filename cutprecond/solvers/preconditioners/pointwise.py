@@ -1,6 +1,7 @@
 """Preconditioners that relax one unknown at a time."""
 
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -16,6 +17,8 @@ from cutprecond.solvers.system import Apply, System
 @PRECONDITIONERS.register("none")
 class Identity(Preconditioner):
     """No preconditioning."""
+
+    any_matrix: ClassVar = True
 
     def build(self, system: System) -> Apply:
         return np.copy

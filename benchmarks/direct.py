@@ -1,0 +1,58 @@
+"""The augmented Lagrangian beside SciPy's sparse direct solver, on the paper's 2D Stokes problem.
+
+All solve one system of 160,000 unknowns. It fails if the speed-up over `spsolve` is too small.
+"""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse.linalg import spsolve
+from tabulate import tabulate
+
+import cutprecond
+from cutprecond.study.loading import load_study
+
+SPEC = Path(__file__).resolve().parent.parent / "configs" / "benzi_stokes_2d.yaml"
+LEAST_SPEED_UP = 3
+
+
+def ours(level: int, solver: str, threads: int) -> tuple[float, float]:
+    """The seconds of set-up and solve, without compilation, and the residual."""
+    settings = {"preconditioner": None, "solver": {"type": solver}}
+    row = cutprecond.run(SPEC, levels=level, settings=settings, threads=threads).iloc[0]
+    return row.time_setup + row.time_solve, row.residual
+
+
+def scipys(level: int) -> tuple[float, float]:
+    """With its defaults. The last pressure is fixed, since the matrix is singular."""
+    (case,) = load_study(SPEC, levels=level).cases
+    system = case.method.discretise(case.variant.meshes.domain(level), case.variant.spec.problem).system
+    kept = np.delete(np.arange(system.size), system.size - len(system.saddle.constraints[-1].rhs) - 1)
+    matrix, rhs = system.matrix[kept][:, kept].tocsc(), system.rhs[kept]
+    start = time.perf_counter()
+    solution = spsolve(matrix, rhs)
+    return time.perf_counter() - start, np.linalg.norm(rhs - matrix @ solution) / np.linalg.norm(rhs)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--level", type=int, default=5)
+    parser.add_argument("--threads", type=int, default=2)
+    arguments = parser.parse_args()
+
+    results = {
+        "augmented_lagrangian": ours(arguments.level, "auto", arguments.threads),
+        "direct": ours(arguments.level, "direct", arguments.threads),
+        "spsolve": scipys(arguments.level),
+    }
+    base = results["augmented_lagrangian"][0]
+    lines = [[name, seconds, seconds / base, residual] for name, (seconds, residual) in results.items()]
+    print(tabulate(lines, ["solver", "s", "× the first", "residual"], "pipe", floatfmt=".3g"))
+    return 0 if results["spsolve"][0] >= LEAST_SPEED_UP * base else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

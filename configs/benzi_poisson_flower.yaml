@@ -1,0 +1,22 @@
+# Table 3 and Figure 9 of Benzi, Feder, Heltai and Mugnaioni.
+# docs/multiplier.md explains the settings, and how closely the tables agree.
+title: Benzi et al., Poisson around a flower
+
+geometry:
+  box: [[0, 1], [0, 1]]
+  shape: {type: flower, center: [0.5, 0.5], radius: 0.2, amplitude: 0.04, petals: 5}
+
+problem: {type: immersed, source: 1, value: 1}
+
+method: {type: multiplier, segments: 16, seam: true}
+
+preconditioner:
+  - {type: bfbt, label: BFBt}
+  - rational
+  - {type: augmented_lagrangian, label: AL, inner: amg}
+  - augmented_lagrangian                 # with multigrid inside: not in the paper
+
+refinement: {cells: 8, levels: 0..8}
+solver: {tolerance: 1e-10, absolute: true}
+published: published/benzi_poisson_flower.csv
+check: {levels: 0..3}

@@ -1,0 +1,23 @@
+# Table 5d of Benzi, Feder, Heltai and Mugnaioni.
+# docs/multiplier.md explains the settings, and how closely the tables agree.
+title: Benzi et al., Stokes flow around a torus
+
+geometry:
+  box: [[0, 1], [0, 1], [0, 1]]
+  shape: {type: torus, center: [0.5, 0.5, 0.5], axis: [0, 1, 0], radius: 0.15, tube_radius: 0.05}
+
+problem:
+  type: stokes
+  source: [1, 0, 0]
+  value: [-1, 1, 0]
+
+method: {type: multiplier, segments: 4}
+
+preconditioner:
+  - {type: augmented_lagrangian, label: AL_diagonal, inner: amg}
+  - augmented_lagrangian                 # with multigrid inside: not in the paper
+
+refinement: {cells: 4, levels: 0..3}
+solver: {tolerance: 1e-8, absolute: true}
+published: published/benzi_stokes_torus.csv
+check: {levels: 0}

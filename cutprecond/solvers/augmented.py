@@ -1,0 +1,70 @@
+"""The augmented systems (11) and (31) of Benzi, Feder, Heltai and Mugnaioni: A gains Σ Dᵀ(wW⁻¹)D."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats
+from cutprecond.solvers.operator import Operator
+from cutprecond.solvers.products import absolute_product, multiply
+from cutprecond.solvers.saddle import primal_system
+from cutprecond.solvers.system import Apply, System
+
+
+class Weight(NamedTuple):
+    """Of one constraint."""
+
+    added: float  # the w that A gains
+    total: float  # with what it has already: the Schur complement is about W over this
+    diagonal: Floats  # of W, or about
+    inverse: Apply  # W⁻¹
+
+
+class Augmented(Operator):
+    """It is T times the original matrix, where T adds Dᵀ(wW⁻¹) times the constraints to the first equation."""
+
+    def __init__(self, system: System, weights: Sequence[Weight], *, diagonal: bool) -> None:
+        """With `diagonal`, each W that A gains is its own diagonal."""
+        assert system.saddle is not None
+        self._system, self._saddle, self.weights, self._is_assembled = system, system.saddle, weights, diagonal
+        self._terms = [
+            (number, weight, constraint.matrix, constraint.matrix.T.tocsr())
+            for number, (weight, constraint) in enumerate(zip(weights, system.saddle.constraints, strict=True))
+            if weight.added
+        ]
+        primal = primal_system(system)
+        gain = sum(columns * (weight.added / weight.diagonal) @ rows for _, weight, rows, columns in self._terms)
+        self.block = replace(primal, matrix=primal.matrix + sparse.csr_array(gain), stiff_levels=int(system.dim == 2))
+        """The augmented block with diagonal Ws."""
+
+    def multiply_block(self, u: Floats) -> Floats:
+        """With the true Ws."""
+        result = multiply(self.block.matrix, u)
+        for _, weight, rows, columns in () if self._is_assembled else self._terms:
+            gap = multiply(rows, u)
+            result += multiply(columns, weight.added * (weight.inverse(gap) - gap / weight.diagonal))
+        return result
+
+    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
+        return self.augment(multiply(self._system.matrix, x, out))
+
+    def augment(self, r: Floats, sign: float = 1.0) -> Floats:
+        """r ← T r, or with the sign −1, T⁻¹r."""
+        first, *others = self._saddle.split(r)
+        for number, weight, _, columns in self._terms:
+            first += multiply(columns, sign * weight.added * weight.inverse(others[number]))
+        return r
+
+    def original_residual(self, r: Floats) -> Floats:
+        return self.augment(r.copy(), -1.0)
+
+    def rounding(self, x: Floats) -> Floats:
+        sizes = absolute_product(self._system.matrix, x)
+        sizes[: self.block.size] += absolute_product(self.block.matrix, x[: self.block.size])
+        return sizes
+
+    def diagonal(self) -> Floats:
+        return np.concatenate([self.block.matrix.diagonal(), *(w.diagonal / w.total for w in self.weights)])

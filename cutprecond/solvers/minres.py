@@ -1,0 +1,83 @@
+"""Preconditioned MINRES (Paige and Saunders, 1975), for symmetric matrices that need not be definite."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import CaseError, Status
+from cutprecond.solvers.operator import Operator
+from cutprecond.solvers.stopping import Monitor, Outcome, StoppingRule, Verdict
+from cutprecond.solvers.system import Apply
+from cutprecond.solvers.vectors import dot, update
+
+
+def minres(matrix: Operator, rhs: Floats, precondition: Apply, rule: StoppingRule) -> Outcome:
+    """Solve A x = b from x = 0. The preconditioner must be symmetric and definite."""
+    x = np.zeros(len(rhs))
+    if not rhs.any():
+        return Outcome(x, Status.CONVERGED, 0, 0.0)
+    z = precondition(rhs)
+    monitor, steps = Monitor(matrix, rhs, z, rule), _steps(matrix, precondition, x, rhs.copy(), z)
+    for step in range(1, rule.max_iterations + 1):
+        try:
+            r, z, exhausted = next(steps)
+        except CaseError as error:
+            return monitor.outcome(x, error.status, step - 1, str(error))
+        verdict = monitor.judge(step, x, r, z, 1.0)
+        if verdict in (Verdict.CONVERGED, Verdict.STAGNATED):
+            return monitor.outcome(x, Status[verdict.name], step)
+        if verdict == Verdict.RESTART or exhausted:
+            r = rhs - matrix.multiply(x)
+            if not r.any():
+                return monitor.outcome(x, Status.STAGNATED, step)
+            steps = _steps(matrix, precondition, x, r, precondition(r))
+    return monitor.outcome(x, Status.MAX_ITERATIONS, rule.max_iterations)
+
+
+def _steps(
+    matrix: Operator, precondition: Apply, x: Floats, r: Floats, z: Floats
+) -> Iterator[tuple[Floats, Floats, bool]]:
+    """Improve x in place, from its residual r and z = P⁻¹r. Yields both anew, and whether Lanczos has ended.
+
+    The Lanczos vectors are v, with u = P⁻¹v. Each residual is a combination of the last one and the next v.
+    """
+    beta = remaining = _length(r, z)
+    v, u, before = r / beta, z / beta, np.zeros(len(r))
+    direction, older = np.zeros(len(r)), np.zeros(len(r))
+    cosine, sine, above, far = 1.0, 0.0, 0.0, 0.0  # the last rotation, and the next column's two upper entries
+    while True:
+        following = matrix.multiply(u)
+        alpha = dot(following, u)
+        update(following, 1.0, -alpha, v)
+        update(following, 1.0, -beta, before)
+        next_u = precondition(following)
+        beta = _length(following, next_u, zero=1e-14 * abs(alpha))
+
+        near, pivot = cosine * above + sine * alpha, cosine * alpha - sine * above
+        update(older, -far, -near, direction)
+        update(older, 1.0, 1.0, u)
+        far, above, length = sine * beta, cosine * beta, math.hypot(pivot, beta)
+        if not length:
+            raise CaseError(Status.STAGNATED, "the matrix is singular, and the system has no solution")
+        cosine, sine = pivot / length, beta / length
+        direction, older = older / length, direction
+        update(x, 1.0, cosine * remaining, direction)
+        remaining *= -sine
+        before, v, u = v, following / (beta or 1.0), next_u / (beta or 1.0)
+        update(r, sine**2, cosine * remaining, v)
+        update(z, sine**2, cosine * remaining, u)
+        yield r, z, not beta
+
+
+def _length(r: Floats, z: Floats, zero: float = -1.0) -> float:
+    """√(rᵀP⁻¹r), which counts as nothing up to `zero`."""
+    square = dot(r, z)
+    if not math.isfinite(square):
+        raise CaseError(Status.NON_FINITE, "the matrix or the preconditioner gave a number that is not finite")
+    if math.sqrt(abs(square)) <= zero:
+        return 0.0
+    if square <= 0:
+        raise CaseError(Status.INDEFINITE, "the preconditioner is not positive definite")
+    return math.sqrt(square)

@@ -1,0 +1,120 @@
+"""The augmented Lagrangian preconditioners (12), (32) and (35) of Benzi, Feder, Heltai and Mugnaioni."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.options import FROM_FORMULA, Positive
+from cutprecond.solvers.augmented import Augmented, Weight
+from cutprecond.solvers.cg import inner_cg
+from cutprecond.solvers.eigenvalues import dense, without_zeros
+from cutprecond.solvers.gauss_seidel import GaussSeidel
+from cutprecond.solvers.masses import mass_inverse
+from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
+from cutprecond.solvers.preconditioners.blocks import Block
+from cutprecond.solvers.preconditioners.exact import Exact
+from cutprecond.solvers.preconditioners.multigrid import Multigrid
+from cutprecond.solvers.saddle import SADDLE, block_preconditioner
+from cutprecond.solvers.system import Apply, Constraint, Iteration, Saddle, System
+
+_INNER_TOLERANCES = {"triangular": 1e-2, "diagonal": 1e-10}
+_TO_ROUNDING = 1e-13
+_MASS_SWEEPS = 3
+_DENSE = 1500
+
+
+@PRECONDITIONERS.register("augmented_lagrangian")
+class AugmentedLagrangian(Preconditioner):
+    """Adds the squared constraints to the first block, after which mass matrices stand for the Schur complement."""
+
+    needs: ClassVar = (SADDLE,)
+
+    weight: Positive = Field(10.0, description="Of the constraint on Γ: the paper's γ for Poisson, its δ for Stokes.")
+    pressure_weight: Positive | None = Field(
+        None, description="Of the divergence. Left out: `method.grad_div`. Any excess over that is added algebraically."
+    )
+    mass: Literal["diagonal", "exact"] = Field(
+        "diagonal",
+        description="Solve with the mass matrices, or take the diagonal of that on Γ, and sweeps on the pressure's.",
+    )
+    form: Literal["triangular", "diagonal"] = Field("triangular", description="For FGMRES, or for MINRES.")
+    inner: Block = Field(default_factory=Multigrid, description="The preconditioner of CG on the augmented block.")
+    inner_tolerance: Annotated[float, Field(gt=0, lt=1), FROM_FORMULA] | None = Field(
+        None,
+        description="Of that CG, on the residual. It is absolute if the solver's is. "
+        "Left out: 1e-2, or a relative 1e-10 for `form: diagonal`.",
+    )
+
+    @property
+    def symmetric(self) -> bool:
+        return self.form == "diagonal"
+
+    def build(self, system: System) -> Apply:
+        iteration = self.prepare(system)
+        augmented = iteration.operator
+        assert isinstance(augmented, Augmented)
+        return lambda r: iteration.precondition(augmented.augment(r.copy()))
+
+    def prepare(self, system: System) -> Iteration:
+        saddle = system.saddle
+        assert saddle is not None
+        weights = [self._weight(constraint) for constraint in saddle.constraints]
+        augmented = Augmented(system, weights, diagonal=self.mass == "diagonal")
+        once, counts = self.inner.build(augmented.block), []
+        exact = isinstance(self.inner, Exact)
+        tolerance = _TO_ROUNDING if exact else self.inner_tolerance or _INNER_TOLERANCES[self.form]
+        absolute = system.absolute and not exact and (self.inner_tolerance is not None or not self.symmetric)
+
+        def solve(r: Floats) -> Floats:
+            x, steps = inner_cg(augmented.multiply_block, r, once, tolerance, absolute=absolute)
+            counts.append(steps)
+            return x
+
+        schur = [partial(_scaled, weight) for weight in weights]
+        combine = partial(block_preconditioner, saddle, schur=schur, triangular=not self.symmetric)
+        fixed = once
+        if exact and self.mass == "exact":  # the true block is not sparse
+            size = augmented.block.size
+            fixed = solve if size > _DENSE else partial(np.matmul, np.linalg.inv(dense(augmented.multiply_block, size)))
+        return Iteration(
+            augmented,
+            augmented.augment(system.rhs.copy()),
+            combine(fixed if exact else solve),
+            symmetric=self.symmetric,
+            linear=combine(fixed),
+            columns=lambda: {"inner_iterations": float(np.mean(counts))} if counts and not exact else {},
+            bounds=dict if self.symmetric else partial(_bounds, saddle, augmented, fixed, schur),
+        )
+
+    def _weight(self, constraint: Constraint) -> Weight:
+        """W is M² on Γ, and M for the pressure. That is made diagonal only where A gains it: else it costs steps."""
+        diagonal = constraint.mass.diagonal()
+        inverse = mass_inverse(constraint.mass) if self.mass == "exact" else lambda r: r / diagonal
+        if constraint.stiffness:
+            return Weight(self.weight, self.weight, diagonal**2, lambda r: inverse(inverse(r)))
+        added = max((self.pressure_weight or 0.0) - constraint.grad_div, 0.0)
+        if self.mass == "diagonal" and not added:
+            inverse = partial(GaussSeidel(constraint.mass).solve, sweeps=_MASS_SWEEPS)
+        return Weight(added, self.pressure_weight or max(constraint.grad_div, 1.0), diagonal, inverse)
+
+
+def _scaled(weight: Weight, r: Floats) -> Floats:
+    return weight.total * weight.inverse(r)
+
+
+def _bounds(saddle: Saddle, augmented: Augmented, primal: Apply, schur: Sequence[Apply]) -> dict[str, float]:
+    """Section 5: real eigenvalues lie between two bounds, and the others within a radius of 1."""
+    inverse = dense(primal, augmented.block.size)
+    block = np.linalg.eigvals(inverse @ dense(augmented.multiply_block, len(inverse))).real
+    lower, upper = [block.min()], block.max()
+    for constraint, apply in zip(saddle.constraints, schur, strict=True):
+        rows = constraint.matrix
+        complement = without_zeros(np.linalg.eigvals(dense(apply, rows.shape[0]) @ (rows @ inverse @ rows.T))).real
+        lower.append(complement.min() / (block.max() + complement.max()))  # (91) and (93), and below (103)
+        upper += complement.max()
+    return {"bound_lower": min(lower), "bound_upper": upper, "bound_radius": math.sqrt(max(1 - block.min(), 0))}

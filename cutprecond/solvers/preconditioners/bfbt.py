@@ -1,0 +1,34 @@
+"""Elman's BFBt preconditioner, as in section 6.1 of Benzi, Feder, Heltai and Mugnaioni."""
+
+from typing import ClassVar
+
+from scipy import sparse
+
+from cutprecond.solvers.factors import factorise
+from cutprecond.solvers.inverse import exact_inverse
+from cutprecond.solvers.masses import pressure_schur
+from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
+from cutprecond.solvers.saddle import SADDLE, block_preconditioner, primal_system
+from cutprecond.solvers.system import Apply, System
+
+_ACCURATE = 1e-6
+"""For solves with A. FGMRES needs no more, but at 1e-2 its count doubles."""
+
+
+@PRECONDITIONERS.register("bfbt")
+class Bfbt(Preconditioner):
+    """Block triangular, with (CCᵀ)⁻¹CACᵀ(CCᵀ)⁻¹ for the inverse Schur complement on Γ."""
+
+    needs: ClassVar = (SADDLE,)
+
+    @property
+    def symmetric(self) -> bool:
+        return False
+
+    def build(self, system: System) -> Apply:
+        assert system.saddle is not None
+        primal, (*pressures, on_interface) = primal_system(system), system.saddle.constraints
+        rows = on_interface.matrix
+        gram, middle = factorise(sparse.csr_array(rows @ rows.T)), rows @ primal.matrix @ rows.T
+        schur = [*map(pressure_schur, pressures), lambda r: gram(middle @ gram(r))]
+        return block_preconditioner(system.saddle, exact_inverse(primal, _ACCURATE), schur, triangular=True)
