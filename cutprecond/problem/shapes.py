@@ -79,8 +79,8 @@ class Circle(_Ball):
     def at(self, t: Floats) -> Floats:
         """The points (2, n) of Γ for t from 0 to 1."""
         angles = 2 * np.pi * t
-        rays: Floats = self._radii(angles) * np.array([np.cos(angles), np.sin(angles)])
-        return rays + np.array(self.center, float)[:, None]
+        points: Floats = np.array(self.center)[:, None] + self._radii(angles) * [np.cos(angles), np.sin(angles)]
+        return points
 
     def _radii(self, angles: Floats) -> Floats:
         return np.full(len(angles), self.radius)

@@ -21,6 +21,9 @@ from cutprecond.solvers.system import Apply, System
 _CHEAP = {2: 300_000, 3: 10_000}
 """By dimension, the unknowns up to which factorising takes about a second or less."""
 
+_WORTH_FACTORISING = 40_000_000
+"""Entries of a 2D matrix. Its factors then take about 6 GB."""
+
 _VECTOR_SWEEPS = 3
 """A grad-div term makes point smoothing weak. Three sweeps halve the steps, and take the same time as one."""
 
@@ -35,13 +38,13 @@ def direct_inverse(system: System) -> Apply:
     return factorise_saddle(system.matrix, system.saddle.primal.size)
 
 
-def exact_inverse(system: System, tolerance: float = 1e-13) -> Apply:
-    """A⁻¹, to rounding. A caller that needs less may give the inner iteration's tolerance."""
+def exact_inverse(system: System) -> Apply:
+    """A⁻¹, to rounding."""
     if system.saddle:
         return partial(_refined, system.matrix, direct_inverse(system))
     if system.size <= _CHEAP[system.dim]:
         return direct_inverse(system)
-    rule, cycle = StoppingRule(tolerance, 2000, "preconditioned" if system.definite else "residual"), best_cycle(system)
+    rule, cycle = StoppingRule(1e-13, 2000, "preconditioned" if system.definite else "residual"), best_cycle(system)
     iterate = conjugate_gradients if system.definite else partial(flexible_gmres, restart=30)
 
     def solve(rhs: Floats) -> Floats:
@@ -51,6 +54,13 @@ def exact_inverse(system: System, tolerance: float = 1e-13) -> Apply:
         return outcome.solution
 
     return solve
+
+
+def repeated_inverse(system: System) -> Apply:
+    """The same for fifty solves or more, which in 2D pay for a far larger factorisation."""
+    if system.dim == 2 and system.matrix.nnz <= _WORTH_FACTORISING:
+        return factorise(system.matrix, definite=False)  # the check of the pivots would copy a factor
+    return exact_inverse(system)
 
 
 def _refined(matrix: sparse.csr_array, inverse: Apply, rhs: Floats) -> Floats:

@@ -57,6 +57,8 @@ class Solver(Options):
             rule = StoppingRule(self.tolerance, 10, usual)
         elif self.norm == "error" and system.rhs.any():
             rule = replace(rule, solution=iteration.reduce(exact_inverse(system)(system.rhs)))
+        if system.saddle:
+            rule = replace(rule, leading=system.saddle.primal.size)
         iterate = {"cg": conjugate_gradients, "minres": minres}.get(kind) or partial(
             flexible_gmres, restart=self.restart
         )

@@ -41,6 +41,7 @@ class StoppingRule:
     norm: Norm = "preconditioned"
     absolute: bool = False
     solution: Floats | None = None  # x*, for the error norm
+    leading: int | None = None  # the unknowns whose next correction must be small: all, or those before the multipliers
 
 
 class Outcome(NamedTuple):
@@ -95,7 +96,7 @@ class Monitor:
         true = self._rhs - self._matrix.multiply(x)
         sizes, recursive = self._relative(true), self._relative(r)
         self._first_met = self._first_met or (step, sizes[0])
-        if step_length * norm(z) > self._allowed * norm(x):
+        if step_length * norm(z[: self._rule.leading]) > self._allowed * norm(x[: self._rule.leading]):
             return Verdict.CONTINUE
         borne_out = sizes <= np.minimum(self._allowed, np.maximum(2 * recursive, self._reduction))
         if not borne_out.all():

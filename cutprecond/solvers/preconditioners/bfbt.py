@@ -5,14 +5,11 @@ from typing import ClassVar
 from scipy import sparse
 
 from cutprecond.solvers.factors import factorise
-from cutprecond.solvers.inverse import exact_inverse
+from cutprecond.solvers.inverse import repeated_inverse
 from cutprecond.solvers.masses import pressure_schur
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.saddle import SADDLE, block_preconditioner, primal_system
 from cutprecond.solvers.system import Apply, System
-
-_ACCURATE = 1e-6
-"""For solves with A. FGMRES needs no more, but at 1e-2 its count doubles."""
 
 
 @PRECONDITIONERS.register("bfbt")
@@ -31,4 +28,4 @@ class Bfbt(Preconditioner):
         rows = on_interface.matrix
         gram, middle = factorise(sparse.csr_array(rows @ rows.T)), rows @ primal.matrix @ rows.T
         schur = [*map(pressure_schur, pressures), lambda r: gram(middle @ gram(r))]
-        return block_preconditioner(system.saddle, exact_inverse(primal, _ACCURATE), schur, triangular=True)
+        return block_preconditioner(system.saddle, repeated_inverse(primal), schur, triangular=True)

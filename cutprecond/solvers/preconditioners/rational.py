@@ -8,7 +8,7 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.solvers.factors import factorise
-from cutprecond.solvers.inverse import exact_inverse
+from cutprecond.solvers.inverse import repeated_inverse
 from cutprecond.solvers.masses import mass_inverse, pressure_schur
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.saddle import SADDLE, block_preconditioner, primal_system
@@ -30,7 +30,7 @@ class Rational(Preconditioner):
         *pressures, on_interface = system.saddle.constraints
         assert on_interface.stiffness is not None
         schur = [*map(pressure_schur, pressures), root_inverse(on_interface.stiffness(), on_interface.mass)]
-        return block_preconditioner(system.saddle, exact_inverse(primal_system(system)), schur, triangular=False)
+        return block_preconditioner(system.saddle, repeated_inverse(primal_system(system)), schur, triangular=False)
 
 
 def root_inverse(stiffness: sparse.csr_array, mass: sparse.csr_array) -> Apply:
