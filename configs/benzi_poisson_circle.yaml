@@ -20,4 +20,4 @@ refinement: {cells: 8, levels: 0..8}
 solver: {tolerance: 1e-10, absolute: true}
 output: {times: true}
 published: published/benzi_poisson_circle.csv
-check: {levels: 0..3}
+check: {levels: 0..3, tolerances: {iterations: 1}}

@@ -15,4 +15,4 @@ method: {type: multiplier, segments: 16, seam: true}
 refinement: {cells: 8, levels: 0..8}
 solver: {tolerance: 1e-10, absolute: true}
 published: published/benzi_poisson_errors.csv
-check: {levels: 0..4}
+check: {levels: 0..4, tolerances: {iterations: 1}}

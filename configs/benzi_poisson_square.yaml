@@ -19,4 +19,4 @@ preconditioner:
 refinement: {cells: 8, levels: 0..8}
 solver: {tolerance: 1e-10, absolute: true}
 published: published/benzi_poisson_square.csv
-check: {levels: 0..3}
+check: {levels: 0..3, tolerances: {iterations: 1}}

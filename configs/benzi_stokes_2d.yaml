@@ -23,4 +23,4 @@ refinement: {cells: 4, levels: 0..5}     # the paper goes on with levels 7 and 8
 solver: {tolerance: 1e-8, absolute: true}
 output: {times: true}
 published: published/benzi_stokes_2d.csv
-check: {levels: 0..2}
+check: {levels: 0..2, tolerances: {iterations: 1}}

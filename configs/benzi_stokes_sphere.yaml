@@ -20,4 +20,4 @@ preconditioner:
 refinement: {cells: 4, levels: 0..3}
 solver: {tolerance: 1e-8, absolute: true}
 published: published/benzi_stokes_sphere.csv
-check: {levels: 0}
+check: {levels: 0, tolerances: {iterations: 1}}

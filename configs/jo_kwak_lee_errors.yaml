@@ -26,4 +26,4 @@ solver: {type: fgmres, tolerance: 1e-13}   # the paper's penalty leaves some of 
 sweep:
   beta_in: [1, 10, 100, 1000]
 published: published/jo_kwak_lee_errors.csv
-check: {levels: 0..2}
+check: {levels: 0..2, tolerances: {iterations: 1}}

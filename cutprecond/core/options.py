@@ -31,6 +31,11 @@ def plain_name(name: object) -> str:
     return unicodedata.normalize("NFKC", str(name)).strip().lower().replace("-", "_")
 
 
+def with_type(given: Any, default: str) -> Any:
+    """A component as it is written, with this `type` if it is a mapping that has none."""
+    return {"type": default, **given} if isinstance(given, dict) and "type" not in map(plain_name, given) else given
+
+
 class Options(BaseModel):
     """A mapping in a spec: frozen, and strict about its keys."""
 
@@ -47,7 +52,8 @@ class Options(BaseModel):
         for key, value in given.items():
             name = plain_name(key)
             if name not in cls.model_fields:
-                raise InputError(f"unknown key; {suggest(key, cls.model_fields)}", (key,))
+                owner = f" for {cls.name}" if issubclass(cls, Component) and hasattr(cls, "name") else ""
+                raise InputError(f"unknown key{owner}; {suggest(key, cls.model_fields)}", (key,))
             if name in options:
                 raise InputError("this key is given twice", (key,))
             annotation = cls.model_fields[name].annotation

@@ -39,8 +39,8 @@ class BoxCut(Cut):
     def points_per_cell(self, degree: int) -> int:
         return self._labels.shape[1] * self._simplices.points_per_cell(degree)
 
-    def has_corners(self) -> bool:
-        return self._simplices.has_corners()
+    def defect(self) -> float:
+        return self._simplices.defect()
 
     def inside(self, nodes: Nodes, uncut: Iterator[Ints], cut: Ints) -> Mask:
         return self._simplices.inside(nodes, uncut, cut)

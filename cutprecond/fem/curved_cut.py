@@ -21,8 +21,8 @@ from cutprecond.fem.quadrature import Quadrature, collect
 from cutprecond.mesh.nodes import Nodes
 from cutprecond.problem.field import Field
 
-_FOLDED = 0.9
-"""The length of Γ's mean normal in a cell is 0.71 at a right angle, and near 1 where Γ is smooth and resolved."""
+_CHECKED = 100_000
+"""On a finer mesh than this, only kinks of φ are feared."""
 
 
 class CurvedCut(Cut):
@@ -89,13 +89,18 @@ class CurvedCut(Cut):
         inside[near] = self._level_set(nodes.points(near)) < -self._shift
         return inside
 
-    def has_corners(self) -> bool:
-        def folded(part: slice) -> bool:
-            (ds,) = self._rules.on_cells(self.mesh.maps(self.cells[part][self._bent[part]]), 0, [INTERFACE])
-            mean_normal = np.linalg.norm([ds.measures(component) for component in ds.normals], axis=0)
-            return bool((mean_normal < _FOLDED * ds.measures()).any())
+    def defect(self) -> float:
+        def largest(part: slice) -> float:
+            maps = self.mesh.maps(self.cells[part][self._bent[part]])
+            faces = (np.full(len(maps.determinant), face) for face in range(self.mesh.dim + 1))
+            rules = self._rules.on_cells(maps, 0, [INTERFACE]) + [
+                self._rules.on_faces(maps, f, 0)[INSIDE] for f in faces
+            ]
+            gaps = sum(np.array([ds.measures(component) for component in ds.normals]) for ds in rules)
+            return float((np.abs(gaps) / maps.h ** (self.mesh.dim - 1)).max(initial=0))
 
-        return self._level_set.expressions[0].has_kinks and any(in_order(folded, self.batches(0)))
+        feared = self._level_set.expressions[0].has_kinks or self.mesh.cell_count <= _CHECKED
+        return max(in_order(largest, self.batches(0)), default=0.0) if feared else 0.0
 
     def _relabel(self, cells: Ints) -> tuple[Ints, Ints, Floats]:
         """Those of the cells in which Γ may be curved, their labels, and their sizes."""

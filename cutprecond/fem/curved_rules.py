@@ -25,8 +25,14 @@ from cutprecond.mesh.base import Maps
 from cutprecond.problem.expression import Expression
 from cutprecond.problem.program import with_gradient
 
-_MAX_DEPTH = {1: 0, 2: 16, 3: 8}
-"""Bisections by dimension. Only a kink or a singular point of Γ exhausts them."""
+_MAX_DEPTH = {2: {1: 0, 2: 72}, 3: {1: 0, 2: 16, 3: 8}}
+"""Bisections, by the dimension of the space and of the simplex. Only a kink or a singular point of Γ exhausts them."""
+
+_BUDGET = {2: 1500, 3: 60}
+"""A singular point costs a few leaves per bisection. Past this many, it is a line, which depth would not cure."""
+
+_TURN, _TURN_AT_KINKS = 0.6, 0.05
+"""The angles by which Γ's normal may turn in a leaf. A plane level set with kinks may have blunt corners."""
 
 _LEAST_GAUSS = {2: 10, 3: 4}
 """Points per interval across the lines, by the dimension of the space: they resolve Γ's curvature."""
@@ -46,6 +52,7 @@ class CurvedRules:
 
     def __init__(self, level_set: Expression, dim: int, extra_points: int = 0) -> None:
         self._dim, self._least = dim, _LEAST_GAUSS[dim] + extra_points
+        self._limits = _BUDGET[dim], _TURN_AT_KINKS if dim == 2 and level_set.has_kinks else _TURN
         self._program = with_gradient(level_set)
 
     def points_per_cell(self, degree: int) -> int:
@@ -96,8 +103,10 @@ class CurvedRules:
         if corners == 1:
             return Points(np.arange(count + 1), np.ones((count, 1)), np.ones(count), np.empty(0, np.int8))
         samples = 0.998 * lattice(corners - 1, 4).T + 0.002 / corners  # off the faces, where φ may have kinks
-        depths = np.where(rough, 0, _MAX_DEPTH[corners - 1])
-        parent, inner, size, active, rough = split(*self._program, images, active, depths, samples.copy())
+        depths = np.where(rough, 0, _MAX_DEPTH[self._dim][corners - 1])
+        parent, inner, size, active, rough = split(
+            *self._program, images, active, depths, samples.copy(), *self._limits
+        )
         images = inner[:, None] @ images[parent]
 
         faces = np.stack([np.delete(images, end, axis=2) for end in (1, 0)], axis=1)  # bottom and top

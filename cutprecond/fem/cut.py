@@ -77,9 +77,9 @@ class Cut(ABC):
             cells = stretch.start + np.flatnonzero(self.labels[stretch] == side)
             yield from (cells[part] for part in slices(len(cells), length))
 
-    def has_corners(self) -> bool:
-        """Whether Γ folds within some cell, where the rules then lose their order."""
-        return False
+    def defect(self) -> float:
+        """The largest |∮n| around a cell's inside piece by these rules, over h^(d−1). It should be zero."""
+        return 0.0
 
     def ghost_faces(self, side: int) -> Faces:
         """The faces between two cells that meet `side`, at least one of them cut."""

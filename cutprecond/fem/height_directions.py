@@ -12,12 +12,7 @@ _MARGIN = 0.15
 _STEADY = 0.5
 """An edge serves if φ's derivative along it varies by less than this factor."""
 
-_TURN = 0.6
-"""A triangle is also bisected if Γ's normal turns by about this angle, as it does at a corner. In a tetrahedron
-that follows a whole edge of Γ, at great cost and for no gain."""
-
-_BUDGET, _DEPTH_PAST_BUDGET = 60, 6
-"""A singular point costs a few leaves per bisection. Past this many, it is a line, which depth would not cure."""
+_DEPTH_PAST_BUDGET = 6
 
 
 def surely_signed(low: Floats, high: Floats) -> Mask:
@@ -35,11 +30,15 @@ def split(
     functions: Ints,
     max_depths: Ints,
     samples: Floats,
+    leaves_each: int,
+    max_turn: float,
 ) -> tuple[Ints, Floats, Floats, Ints, Mask]:
     """Bisect simplices into leaves on which the edge from corner 0 to corner 1 serves every function.
 
     Returns each leaf's simplex, its corners in that simplex's barycentric coordinates, its share of the
-    volume, the functions that may vanish in it, and whether it is rough: no edge serves.
+    volume, the functions that may vanish in it, and whether it is rough: no edge serves. A triangle is
+    also bisected if Γ's normal turns by about `max_turn`, as it does at a corner. In a tetrahedron that would
+    follow a whole edge of Γ, at great cost and for no gain.
     """
     r, n = scalar_registers(constants, registers), images.shape[2]
     width = n * n + 4  # a row of the stack or of the leaves: the corners, depth, functions, simplex, roughness
@@ -49,7 +48,7 @@ def split(
         for k in range(n * n):
             stack[0, k] = k % (n + 1) == 0
         stack[0, -4], stack[0, -3], stack[0, -2], top = 0, functions[item], item, 0
-        budget = count + _BUDGET
+        budget = count + leaves_each
         while top >= 0:
             row, active, turn = stack[top], 0, 0.0
             merit[:], strength[:] = 1.0, 0.0
@@ -59,7 +58,7 @@ def split(
                     spread = _rate_edges(instructions, outputs, r, corners, samples, merit, strength)
                     active, turn = active | (spread >= 0) << f, spread if (images.shape[1], n) == (1, 3) else 0.0
             a, b = _best_edge(merit)
-            row[-3], row[-1] = active, merit[a, b] < _STEADY or turn > _TURN
+            row[-3], row[-1] = active, merit[a, b] < _STEADY or turn > max_turn
             if row[-1] and row[-4] < max_depths[item] and (count < budget or row[-4] < _DEPTH_PAST_BUDGET):
                 _image(corners, row, images[item, 0])
                 _bisect(row, stack[top + 1], corners, merit)

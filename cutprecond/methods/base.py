@@ -15,6 +15,7 @@ from cutprecond.problem.field import Field
 from cutprecond.problem.shapes import Shape
 from cutprecond.solvers.system import System
 
+_DEFECT = 1e-5
 MEASURES = ("condition", "condition_preconditioned", "spectrum")
 
 
@@ -24,7 +25,7 @@ class Discretisation:
 
     system: System
     columns: Mapping[str, float]  # result columns that need no solution
-    measure: Callable[[Floats], Mapping[str, float]]  # the result columns of a solution
+    measure: Callable[[Floats], Mapping[str, float | str]]  # the columns of a solution, and any `message`
     remark: str = ""
     too_coarse: str = ""  # why the mesh, and not the options, would be to blame for an indefinite matrix
 
@@ -109,8 +110,11 @@ def describe_cut(cut: Cut) -> tuple[dict[str, float], str]:
     """The result columns of the geometry, and a remark on it."""
     volume, surface = cut.measure()
     remark = "" if len(cut.cells) else "no cell is cut: the whole mesh lies inside"
-    if cut.has_corners():
-        remark = "Γ has corners inside cells, which limits the accuracy; align them with the mesh, or round them"
+    if (defect := cut.defect()) > _DEFECT:
+        remark = (
+            f"Γ has corners or tight bends inside cells, where its quadrature errs by {defect:.0e}. That limits the "
+            "accuracy, most of all at high contrast; refine, or align the corners with the mesh, or round them"
+        )
     return {"cut_cells": len(cut.cells), "volume": volume, "surface": surface}, remark
 
 

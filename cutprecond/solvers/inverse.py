@@ -35,7 +35,8 @@ def direct_inverse(system: System) -> Apply:
     """By a factorisation. That of a saddle point system is slightly perturbed, and needs refining."""
     if system.saddle is None:
         return factorise(system.matrix, definite=system.definite)
-    return factorise_saddle(system.matrix, system.saddle.primal.size)
+    saddle, solve = system.saddle, factorise_saddle(system.matrix, system.saddle.primal.size)
+    return lambda rhs: saddle.without_constant(solve(saddle.without_constant(rhs.copy())))
 
 
 def exact_inverse(system: System) -> Apply:

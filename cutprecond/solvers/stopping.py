@@ -118,7 +118,8 @@ class Monitor:
             reason = f"the residual is {size:.1e} at the limit of {steps} iterations"
         elif status == Status.CONVERGED and self._first_met and self._first_met[0] < steps:
             step, then = self._first_met
-            reason = f"the stopping rule held too early, at step {step} with a true residual of {then:.1e}; went on"
+            reason = f"the stopping rule held at step {step}, with a true residual of {then:.1e}, but that or the next "
+            reason += "correction was still too large in some unknowns; went on"
         elif status == Status.CONVERGED and size > 100 * self._reduction:
             reason = f"the stopping rule holds, but the true residual is only {size:.1e}"
         return Outcome(x, status, steps, size, reason)

@@ -112,6 +112,13 @@ class Saddle(NamedTuple):
         """Views of the primal unknowns, and of each multiplier."""
         return np.split(x, np.cumsum([self.primal.size, *(len(c.rhs) for c in self.constraints[:-1])]))
 
+    def without_constant(self, x: Floats) -> Floats:
+        """x, less its part in the matrix's null space: the constant of a pressure."""
+        for constraint, part in zip(self.constraints, self.split(x)[1:], strict=True):
+            if constraint.stiffness is None:
+                part -= part.mean()
+        return x
+
 
 class Iteration(NamedTuple):
     """What the Krylov loop works on: the system itself, or another that gives its solution."""

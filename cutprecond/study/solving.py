@@ -142,7 +142,8 @@ def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> Non
     del iteration
     if attempt.values["status"] == Status.CONVERGED:
         with attempt.timed("errors"):
-            errors = discretisation.measure(outcome.solution)
+            errors = dict(discretisation.measure(outcome.solution))
+        attempt.remark(str(errors.pop("message", "")))
         if not np.isfinite(list(errors.values())).all():
             raise CaseError(Status.NON_FINITE, "the errors overflow; scale the data")
         attempt.values |= errors

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from cutprecond.core.errors import InputError, suggest
-from cutprecond.core.options import Options, plain_name
+from cutprecond.core.options import Options, plain_name, with_type
 from cutprecond.methods import MEASURES, METHODS, AnyMethod, Method, Setting
 from cutprecond.problem.equations import PROBLEMS, Problem
 from cutprecond.report.columns import COLUMNS, Tolerance
@@ -97,10 +97,7 @@ class Spec(Options):
             default = info.data["problem"].default_method if "problem" in info.data else "cutfem"
         else:
             default = info.data["method"][0].default_preconditioner if info.data.get("method") else "multigrid"
-        return [
-            {"type": default, **item} if isinstance(item, dict) and "type" not in map(plain_name, item) else item
-            for item in as_list(given)
-        ]
+        return [with_type(item, default) for item in as_list(given)]
 
     @field_validator("measure", mode="before")
     @classmethod
@@ -134,9 +131,13 @@ class Spec(Options):
     def _check_solver(self, method: Method, *, saddle: bool) -> None:
         preconditioners = self.preconditioner or [PRECONDITIONERS.read(method.default_preconditioner)]
         lopsided = [part.type for part in (method, *preconditioners) if not part.symmetric]
+        hint = ", or minres with `rational` or `form: diagonal`" if saddle else ""
         if lopsided and self.solver.type in ("cg", "minres"):
             message = f"{self.solver.type} needs symmetry, which {lopsided[0]} with these options lacks"
-            raise InputError(f"{message}; these work: auto, fgmres, direct", ("solver", "type"))
+            raise InputError(f"{message}; these work: auto, fgmres, direct{hint}", ("solver", "type"))
+        if saddle and self.solver.type == "minres" and any(part.type == "exact" for part in preconditioners):
+            message = "minres needs a definite preconditioner, and this matrix's inverse is none"
+            raise InputError(f"{message}; these work: auto, fgmres{hint}", ("solver", "type"))
         if saddle and self.solver.type == "cg":
             message = "cg needs a definite matrix, and a saddle point system has none"
             raise InputError(f"{message}; these work: auto, minres, fgmres, direct", ("solver", "type"))

@@ -215,3 +215,27 @@ def test_results_do_not_depend_on_threads():
     data = spec(cells=70, method=methods(2), solver={"tolerance": 1e-5})
     one, three = (without_timings(cutprecond.run(data, threads=threads)) for threads in (1, 3))
     pd.testing.assert_frame_equal(one, three, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "level_set",
+    [
+        "min(hypot(x - 0.4, y - 0.25) - 0.42, hypot(x - 0.1, y - 0.03) - 0.43)",
+        "max(-0.43 - x, -0.4 - y, x - 0.12, y - 0.18)",
+        "hypot(x + 0.25, y - 0.14) - 0.3 - 0.07*cos(6*atan2(y - 0.14, x + 0.25))",
+    ],
+)
+def test_corners_and_tight_bends_of_a_stiff_inclusion(level_set):
+    """The flux jump is of the size of the contrast, and must cancel around the inclusion."""
+    problem = {"coefficient": {"inside": 1e4}, "exact": {"inside": "x + 2*y", "outside": "1 - x"}}
+    listed = [*methods(1), {"type": "cutfem", "degree": 2}]
+    rows = solve(level_set, cells=12, levels="0..1", problem=problem, method=listed, solver={"type": "direct"})
+    assert rows.error_l2.max() < 1e-4
+
+
+@pytest.mark.parametrize("degree", [1, 3])
+def test_a_steep_coefficient(degree):
+    rows = solve(
+        "hypot(x, y) - 0.5", problem={"coefficient": "exp(8*x)", "exact": "sin(x + y)"}, method=methods(degree)
+    )
+    assert rows.error_l2.max() < 0.3  # α grows sevenfold across a cell

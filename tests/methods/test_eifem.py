@@ -268,3 +268,10 @@ def test_the_papers_counts():
     rows = beside_published("jo_kwak_lee_iterations").query("preconditioner == 'GS1'")
     assert len(rows) == 18
     assert (rows.iterations <= np.where(rows["parameters.beta_out"] <= 100, 15, 30)).all()
+
+
+def test_a_flux_that_the_tolerance_leaves_leaky_draws_a_warning():
+    exact = {"inside": "(x^2 + y^2 - 0.25)*exp(x) + 1", "outside": "(x^2 + y^2 - 0.25)*exp(x)/1e8 + 1"}
+    options = {"cells": 16, "problem": {"coefficient": {"outside": 1e8}, "exact": exact}, "method": "eifem"}
+    assert "not conservative" in solve("hypot(x, y) - 0.5", **options).message[0]
+    assert "not conservative" not in str(solve("hypot(x, y) - 0.5", solver=TIGHT, **options).message[0])

@@ -134,6 +134,25 @@ def test_zero_data_and_a_driven_cavity():
     assert solve(DISC, {"type": "stokes", "boundary": ["max(sign(y - 0.999), 0)", 0]}).iterations[0] <= 35
 
 
+def test_boundary_data_that_vanish_to_rounding():
+    assert solve(DISC, DRAG | {"boundary": ["sin(pi*x)*sin(pi*y)", 0]}).iterations[0] == solve(DISC, DRAG).iterations[0]
+
+
+def test_an_exact_preconditioner_ignores_the_pressures_constant():
+    assert solve(DISC, DRAG, preconditioner="exact", solver={"norm": "preconditioned"}).iterations[0] == 1
+
+
+def test_an_option_of_the_default_inner_preconditioner():
+    one, two = solve(DISC, DRAG, sweep={"preconditioner.inner.cycles": [1, 2]}).inner_iterations
+    assert two < one
+
+
+def test_the_lower_bound_holds_for_the_nearly_null_pair():
+    disc = {"type": "circle", "center": [0.47, 0.52], "radius": 0.23}
+    row = solve(disc, {"type": "stokes", "boundary": [1, 0]}, cells=4, measure="spectrum").iloc[0]
+    assert 0 < row.bound_lower <= row.eigenvalue_min < 0.05
+
+
 def test_results_do_not_depend_on_threads():
     one, three = (without_timings(cutprecond.run(study(DISC, DRAG, cells=48), threads=n)) for n in (1, 3))
     pd.testing.assert_frame_equal(one, three, check_exact=True)
@@ -164,6 +183,7 @@ def test_results_do_not_depend_on_threads():
         ({"solver": {"type": "cg"}}, "these work: auto, fgmres, direct"),
         ({"solver": {"type": "minres"}, "preconditioner": "bfbt"}, "minres needs symmetry, which bfbt"),
         ({"solver": {"type": "cg"}, "preconditioner": "rational"}, "these work: auto, minres"),
+        ({"solver": {"type": "minres"}, "preconditioner": "exact"}, "minres needs a definite preconditioner"),
         ({"problem": DRAG, "measure": "condition"}, "these are: spectrum"),
     ],
 )

@@ -36,7 +36,7 @@ class Parts:
     numbers: Ints  # (sides, cells), or NONE
     cells: Ints
     sides: Ints
-    coefficients: Floats  # α of each part, for the penalties: at the cell's centre, or on Γ if it is cut
+    coefficients: Floats  # about the largest α in each part, for the penalties
 
     @property
     def count(self) -> int:
@@ -123,7 +123,16 @@ def make_parts(cut: Cut, problem: Diffusion) -> Parts:
     coefficients = np.empty(len(cells))
     for side, data in enumerate(problem.sides):
         alpha = data.coefficient
+        if alpha.constant:
+            coefficients[sides == side] = alpha.constant
+            continue
         coefficients[numbers[side, cut.cells]] = alpha(cut.sizes.anchor)
+        for part in cut.batches(0):
+            (dx,) = cut.pieces(part, 0, [side])
+            np.maximum.at(coefficients, dx.per_point(numbers[side, cut.cells[part]]), alpha(dx.points))
         for uncut in cut.uncut_batches(side, _BATCH):
-            coefficients[numbers[side, uncut]] = alpha.constant or alpha(cut.mesh.centres(uncut))
+            corners = cut.mesh.maps(uncut).corners  # α may vanish on the box, so stay just inside
+            coefficients[numbers[side, uncut]] = alpha(0.9 * corners + 0.1 * corners.mean(axis=1, keepdims=True)).max(
+                axis=0
+            )
     return Parts(cut.mesh, numbers, cells, sides, coefficients)

@@ -19,14 +19,22 @@ from cutprecond.methods.eifem.space import LINEAR
 from cutprecond.methods.eifem.terms import Form
 
 _CELLS_PER_BATCH = 3000
+_LEAK = 1e-2
 _COLUMNS = {"error_l2": [0], "error_h1": [1, 2], "error_flux": [3, 4], "error_divergence": [5]}
 
 
-def measure_errors(form: Form, batches: Sequence[Segments], sources: Floats, solution: Floats) -> dict[str, float]:
+def measure_errors(
+    form: Form, batches: Sequence[Segments], sources: Floats, solution: Floats
+) -> dict[str, float | str]:
     """`conservation` against each cell's ∫f in `sources`, and the errors if there is an exact solution."""
     values = np.concatenate([solution, form.space.fixed_values])
     outflow = recover_outflow(form, batches, values)
-    columns = {"conservation": float(np.abs(outflow.sum(axis=0) - sources).max())}
+    gap, largest = float(np.abs(outflow.sum(axis=0) - sources).max()), np.abs(outflow).max()
+    columns: dict[str, float | str] = {"conservation": gap}
+    if gap > _LEAK * largest > 0:
+        columns["message"] = (
+            f"the flux is not conservative, by {gap / largest:.0e} of its size; lower `solver.tolerance`"
+        )
     if form.problem.sides[INSIDE].exact:
         squares = _squared_errors(form, values, outflow)
         columns |= {name: math.sqrt(squares[rows].sum()) for name, rows in _COLUMNS.items()}

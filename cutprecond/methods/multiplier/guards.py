@@ -44,7 +44,9 @@ def _check_net_flux(boundary: Boundary, velocity: list[Field], name: str) -> Non
     surface = Surface(boundary, 3)
     values: Floats = np.array([component(surface.points) for component in velocity])
     net = abs((values * surface.areas).sum())
-    if net > _NET_FLUX * (np.linalg.norm(values, axis=0) @ surface.weights):
+    within = 0.9 * surface.points + 0.1 * surface.points.mean(axis=1, keepdims=True)  # on it, u may be mere rounding
+    noise = 1e-12 * max(np.abs(np.nan_to_num(u.program.run(within)[0], posinf=0, neginf=0)).max() for u in velocity)
+    if net > (_NET_FLUX * np.linalg.norm(values, axis=0) + noise) @ surface.weights:
         message = f"the velocity has a net flux of {net:.4g} through {name}, but an incompressible flow has none"
         raise InputError(message, velocity[0].key)
 

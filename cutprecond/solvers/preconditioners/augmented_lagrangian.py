@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
+from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.options import FROM_FORMULA, Positive
@@ -108,13 +109,15 @@ def _scaled(weight: Weight, r: Floats) -> Floats:
 
 
 def _bounds(saddle: Saddle, augmented: Augmented, primal: Apply, schur: Sequence[Apply]) -> dict[str, float]:
-    """Section 5: real eigenvalues lie between two bounds, and the others within a radius of 1."""
+    """Section 5: real eigenvalues lie between two bounds, and the others within a radius of 1.
+
+    The lower bound takes the constraints together. The paper takes them apart, and so misses the small eigenvalue
+    of a pressure that jumps across Γ, paired with a normal multiplier.
+    """
     inverse = dense(primal, augmented.block.size)
     block = np.linalg.eigvals(inverse @ dense(augmented.multiply_block, len(inverse))).real
-    lower, upper = [block.min()], block.max()
-    for constraint, apply in zip(saddle.constraints, schur, strict=True):
-        rows = constraint.matrix
-        complement = without_zeros(np.linalg.eigvals(dense(apply, rows.shape[0]) @ (rows @ inverse @ rows.T))).real
-        lower.append(complement.min() / (block.max() + complement.max()))  # (91) and (93), and below (103)
-        upper += complement.max()
-    return {"bound_lower": min(lower), "bound_upper": upper, "bound_radius": math.sqrt(max(1 - block.min(), 0))}
+    rows = sparse.vstack([constraint.matrix for constraint in saddle.constraints], format="csr")
+    masses = [dense(apply, len(constraint.rhs)) for constraint, apply in zip(saddle.constraints, schur, strict=True)]
+    complement = without_zeros(np.linalg.eigvals(sparse.block_diag(masses) @ (rows @ inverse @ rows.T))).real
+    upper, radius = block.max() + complement.max(), math.sqrt(max(1 - block.min(), 0))
+    return {"bound_lower": min(block.min(), complement.min() / upper), "bound_upper": upper, "bound_radius": radius}

@@ -2,9 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Collection
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
-from cutprecond.core.options import Labelled, Registry
+from pydantic import ValidationInfo, field_validator
+
+from cutprecond.core.options import Labelled, Registry, with_type
 from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.saddle import SADDLE
 from cutprecond.solvers.system import Apply, Iteration, System
@@ -18,6 +20,13 @@ class Preconditioner(Labelled):
 
     any_matrix: ClassVar[bool] = False
     """Whether it works on a saddle point system without needing one."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _fill_in_type(cls, given: Any, info: ValidationInfo) -> Any:
+        """A block that is a mapping without `type` means the default one."""
+        default = cls.model_fields[info.field_name or "type"].get_default(call_default_factory=True)
+        return with_type(given, default.name) if isinstance(default, Preconditioner) else given
 
     @classmethod
     def works_with(cls, offered: Collection[str]) -> bool:
