@@ -77,10 +77,10 @@ def test_faces_use_the_same_code():
 
 
 @pytest.mark.parametrize("left", [0.2, 0.4], ids=["overlapping", "abutting"])
-@pytest.mark.parametrize(("n", "accuracy"), [(20, 1e-8), (70, 1e-8), (37, 1e-4)])
-def test_corners(left, n, accuracy):
+@pytest.mark.parametrize("n", [20, 70, 37])
+def test_corners(left, n):
     union = f"min(max(0.2 - x, x - 0.4, 0.2 - y, y - 0.8), max({left} - x, x - 0.8, 0.4 - y, y - 0.6))"
-    assert curved(union, 2, n).measure() == pytest.approx((0.2, 2.4), rel=accuracy)
+    assert curved(union, 2, n).measure() == pytest.approx((0.2, 2.4), rel=1e-8)
 
 
 def test_a_cylinder_with_sharp_rims_that_touches_grid_planes():

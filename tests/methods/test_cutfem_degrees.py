@@ -177,12 +177,12 @@ def test_local_refinement_finds_an_interface_that_the_coarse_mesh_misses():
     ("level_set", "dim", "warned"),
     [
         ("max(hypot(x, y) - 0.5, abs(z) - 0.45)", 3, True),
-        ("max(abs(x), abs(y)) - 0.4", 2, True),
+        ("max(abs(x), abs(y)) - 0.4", 2, False),
         ("max(abs(x), abs(y)) - 0.5", 2, False),
         ("hypot(abs(x) - 0.5, y) - 0.4", 2, False),
     ],
 )
-def test_corners_inside_cells_draw_a_warning(level_set, dim, warned):
+def test_only_corners_that_the_rules_miss_draw_a_warning(level_set, dim, warned):
     assert ("corners" in str(solve(level_set, dim=dim, method={"degree": 2}).message[0])) == warned
 
 

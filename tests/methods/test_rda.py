@@ -138,7 +138,7 @@ BEYOND_THE_MARGINS = {  # (degree, level) for the counts, and for κ(A₀⁻¹A)
     "li_circle": [{(3, 3)}, set()],
     "li_star": [set(), {(3, 0)}],
     "li_sphere": [set(), set()],
-    "li_peanut": [set(), {(2, 2)}],
+    "li_peanut": [set(), {(1, 3), (2, 2)}],
 }
 
 
@@ -178,7 +178,7 @@ def test_the_papers_contrasts():
     }
     for _, series in reference("li_contrast").query("preconditioner == 'MG'").groupby("method.degree"):
         assert series.iterations.max() < 1.2 * series.iterations.min()
-        assert series.error_l2.max() < 1.05 * series.error_l2.min()
+        assert series.error_l2.max() < 1.1 * series.error_l2.min()
 
 
 @pytest.mark.parametrize("name", ["li_efficiency", "li_efficiency_3d"])

@@ -77,7 +77,7 @@ BOMB = "a0: &a0 [1]\n" + "".join(f"a{i}: &a{i} [{', '.join([f'*a{i - 1}'] * 9)}]
         ("preconditioner:", "precondtioner:", r"a.yaml:11: precondtioner: unknown key; did you mean 'preconditioner'"),
         ("bulk: exact", "bulk: exakt", r"a.yaml:13: preconditioner.1.bulk: .* did you mean 'exact'"),
         ("bulk: exact", "bulk: split", r"a.yaml:13: .* these work here: amg"),
-        ("- multigrid", "- low_order", r"a.yaml:12: .* choose from amg"),
+        ("- multigrid", "- ilu", r"a.yaml:12: .* choose from amg"),
         ("- multigrid", "- {type: sgs, label: P_A}", "used twice"),
         ("label: P_A", "label: level", "names a result column"),
         ("ghost: 0.1", "ghost: 0,1", r"a.yaml:10: .* 0\.1"),

@@ -14,8 +14,9 @@ from cutprecond.methods.dg.parts import Parts, make_parts
 from cutprecond.problem import field
 from cutprecond.problem.equations import Diffusion
 
-_COARSE = 100_000
-"""Up to this many cells, Γ bends enough within one for the usual rules to err by more than 1e-9."""
+_COARSE = (5000, 100_000, 100_000)
+"""A mesh gets one more Gauss point across Γ for each of these cell counts that it is within, since Γ then bends
+enough in a cell for the usual rules to err by more than 1e-9."""
 
 
 class Discontinuous(CuttingMethod):
@@ -30,5 +31,7 @@ class Discontinuous(CuttingMethod):
 
 
 def cut_into_parts(mesh: Mesh, level_set: field.Field, problem: Diffusion) -> tuple[CurvedCut, Parts]:
-    cut = CurvedCut(cut_linearly(mesh, level_set), level_set, extra_points=2 if mesh.cell_count <= _COARSE else 0)
+    cut = CurvedCut(
+        cut_linearly(mesh, level_set), level_set, extra_points=sum(mesh.cell_count <= count for count in _COARSE)
+    )
     return cut, make_parts(cut, problem)
