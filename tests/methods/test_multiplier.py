@@ -6,6 +6,7 @@ import pytest
 
 import cutprecond
 from cutprecond import InputError
+from cutprecond.solvers.preconditioners import augmented_lagrangian
 from support import CONFIGS, ROOT, beside_published, without_timings
 
 DISC = {"type": "circle", "center": [0.45, 0.45], "radius": 0.21}
@@ -85,7 +86,7 @@ def test_a_solution_with_a_kink_on_the_interface():
 
 
 @pytest.mark.parametrize("problem", [{"type": "immersed", "exact": "exp(x)*y^2"}, {"type": "stokes", "exact": VORTEX}])
-def test_every_solver_gives_the_same_solution(problem):
+def test_every_solver_gives_the_same_solution(problem, monkeypatch):
     lagrangians = [
         {},
         {"mass": "exact", "inner": "exact"},
@@ -95,6 +96,7 @@ def test_every_solver_gives_the_same_solution(problem):
         {"inner": {"type": "amg", "kind": "classical"}, "inner_tolerance": 0.1},
     ]
     listed = [{"label": str(i), **options} for i, options in enumerate(lagrangians)] + ["bfbt", "rational", "exact"]
+    monkeypatch.setattr(augmented_lagrangian, "_ONE_LEVEL", 0)
     direct = solve(DISC, problem, solver={"type": "direct"}).iloc[0]
     rows = solve(DISC, problem, preconditioner=listed, solver={"tolerance": 1e-10})
     np.testing.assert_allclose(rows.error_h1, direct.error_h1, rtol=1e-5)
@@ -143,7 +145,7 @@ def test_an_exact_preconditioner_ignores_the_pressures_constant():
 
 
 def test_an_option_of_the_default_inner_preconditioner():
-    one, two = solve(DISC, DRAG, sweep={"preconditioner.inner.cycles": [1, 2]}).inner_iterations
+    one, two = solve(DISC, DRAG, cells=16, sweep={"preconditioner.inner.cycles": [1, 2]}).inner_iterations
     assert two < one
 
 
@@ -267,8 +269,7 @@ def test_the_papers_counts_for_stokes(shape, count, margin):
     for column in ("dofs_velocity", "dofs_pressure"):
         np.testing.assert_allclose(rows[column], rows[f"{column}_paper"], rtol=margin)
     assert (rows.iterations - rows.iterations_paper).abs().max() <= 3
-    iterated = rows[rows.inner_iterations_paper > 2]  # the paper's AMG solves its smallest systems directly
-    assert (iterated.inner_iterations <= np.maximum(10, 2 * iterated.inner_iterations_paper)).all()
+    assert (rows.inner_iterations <= np.maximum(10, 2 * rows.inner_iterations_paper)).all()
 
 
 def test_the_default_needs_at_most_ten_inner_steps():

@@ -16,6 +16,7 @@ from cutprecond.solvers.cg import inner_cg
 from cutprecond.solvers.eigenvalues import dense, without_zeros
 from cutprecond.solvers.gauss_seidel import GaussSeidel
 from cutprecond.solvers.masses import mass_inverse
+from cutprecond.solvers.preconditioners.amg import AlgebraicMultigrid
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.preconditioners.blocks import Block
 from cutprecond.solvers.preconditioners.exact import Exact
@@ -27,6 +28,8 @@ _INNER_TOLERANCES = {"triangular": 1e-2, "diagonal": 1e-10}
 _TO_ROUNDING = 1e-13
 _MASS_SWEEPS = 3
 _DENSE = 1500
+_ONE_LEVEL = 2000
+"""A block up to this size is its own coarsest level, as in Table C.1 of the paper. That is faster, too."""
 
 
 @PRECONDITIONERS.register("augmented_lagrangian")
@@ -66,7 +69,8 @@ class AugmentedLagrangian(Preconditioner):
         assert saddle is not None
         weights = [self._weight(constraint) for constraint in saddle.constraints]
         augmented = Augmented(system, weights, diagonal=self.mass == "diagonal")
-        once, counts = self.inner.build(augmented.block), []
+        one_level = isinstance(self.inner, AlgebraicMultigrid | Multigrid) and augmented.block.size <= _ONE_LEVEL
+        once, counts = (Exact() if one_level else self.inner).build(augmented.block), []
         exact = isinstance(self.inner, Exact)
         tolerance = _TO_ROUNDING if exact else self.inner_tolerance or _INNER_TOLERANCES[self.form]
         absolute = system.absolute and not exact and (self.inner_tolerance is not None or not self.symmetric)
