@@ -44,3 +44,23 @@ class Assembled(Operator):
     def diagonal(self) -> Floats:
         diagonal: Floats = self.matrix.diagonal()
         return diagonal
+
+
+@dataclass(frozen=True)
+class RowScaled(Operator):
+    """diag(scaling) times an operator."""
+
+    operator: Operator
+    scaling: Floats
+
+    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
+        return self.scaling * self.operator.multiply(x, out)
+
+    def rounding(self, x: Floats) -> Floats:
+        return self.scaling * self.operator.rounding(x)
+
+    def diagonal(self) -> Floats:
+        return self.scaling * self.operator.diagonal()
+
+    def original_residual(self, r: Floats) -> Floats:
+        return self.operator.original_residual(r / self.scaling)

@@ -12,6 +12,7 @@ from cutprecond.solvers.cg import conjugate_gradients
 from cutprecond.solvers.fgmres import flexible_gmres
 from cutprecond.solvers.inverse import exact_inverse
 from cutprecond.solvers.minres import minres
+from cutprecond.solvers.operator import RowScaled
 from cutprecond.solvers.products import residual
 from cutprecond.solvers.stopping import Norm, Outcome, StoppingRule
 from cutprecond.solvers.system import Iteration, System
@@ -62,7 +63,11 @@ class Solver(Options):
         iterate = {"cg": conjugate_gradients, "minres": minres}.get(kind) or partial(
             flexible_gmres, restart=self.restart
         )
-        outcome = iterate(iteration.operator, iteration.rhs, iteration.precondition, rule)
+        if kind == "fgmres" and not self.absolute and (weights := iteration.row_weights) is not None:
+            scaled = RowScaled(iteration.operator, weights)
+            outcome = iterate(scaled, weights * iteration.rhs, lambda r: iteration.precondition(r / weights), rule)
+        else:
+            outcome = iterate(iteration.operator, iteration.rhs, iteration.precondition, rule)
         solution = iteration.expand(outcome.solution)
         if iteration.rhs is not system.rhs and system.rhs.any():
             outcome = outcome._replace(residual=norm(residual(system.matrix, solution, system.rhs)) / norm(system.rhs))

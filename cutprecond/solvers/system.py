@@ -129,6 +129,7 @@ class Iteration(NamedTuple):
     reduce: Apply = np.asarray  # from the system's solution to the iteration's
     expand: Apply = np.asarray  # and back
     symmetric: bool = True  # whether the preconditioner is, and definite too if it works as it should
+    row_weights: Floats | None = None  # with which the residual is best minimised, if the solver is free to choose
     linear: Apply | None = None  # the preconditioner without its inner iterations, if it has any
     columns: Callable[[], Mapping[str, float]] = dict  # results of its own, after the solve
     bounds: Callable[[], Mapping[str, float]] = dict  # on the preconditioned spectrum, by dense algebra

@@ -91,6 +91,9 @@ class AugmentedLagrangian(Preconditioner):
             augmented.augment(system.rhs.copy()),
             combine(fixed if exact else solve),
             symmetric=self.symmetric,
+            row_weights=np.concatenate(
+                [np.ones(augmented.block.size), *(np.sqrt(w.total / w.diagonal) for w in weights)]
+            ),
             linear=combine(fixed),
             columns=lambda: {"inner_iterations": float(np.mean(counts))} if counts and not exact else {},
             bounds=dict if self.symmetric else partial(_bounds, saddle, augmented, fixed, schur),
