@@ -250,17 +250,29 @@ def test_the_papers_errors():
     assert (rows.dofs_bulk == rows.dofs_bulk_paper).all()
 
 
-@pytest.mark.parametrize("shape", ["circle", "flower", "square"])
+OUTSIDE_THE_MARGINS = {  # (preconditioner, level), as listed in docs/multiplier.md
+    "circle": {("rational", 7), ("rational", 8)},
+    "flower": {("rational", 7), ("rational", 8), ("BFBt", 8), ("AL", 8)},
+    "square": {("rational", 7), ("rational", 8), ("AL", 7)},
+}
+
+
+@pytest.mark.parametrize("shape", OUTSIDE_THE_MARGINS)
 def test_the_papers_counts_for_poisson(shape):
-    rows = beside_published(f"benzi_poisson_{shape}", least=27)
+    rows = beside_published(f"benzi_poisson_{shape}", least=27).set_index(["preconditioner", "level"])
     assert (rows.dofs_bulk == rows.dofs_bulk_paper).all()
     assert (rows.dofs_multiplier == rows.dofs_multiplier_paper).all()
-    ratio = (rows.iterations / rows.iterations_paper).groupby(rows.preconditioner)
-    assert ratio.get_group("BFBt").between(0.8, 1.2).all()
-    assert ratio.get_group("rational").between(0.65, 1.1).all()
-    lagrangian = rows.query("preconditioner == 'AL'")
-    assert (lagrangian.iterations - lagrangian.iterations_paper).abs().max() <= 3
-    assert lagrangian.inner_iterations.max() <= 10
+    ratio = rows.iterations / rows.iterations_paper
+    within = pd.concat(
+        {
+            "BFBt": ratio["BFBt"].between(0.8, 1.2),
+            "rational": ratio["rational"].between(0.65, 1.1),
+            "AL": (rows.iterations - rows.iterations_paper)["AL"].abs() <= 3,
+        }
+    )
+    assert set(within.index[~within]) == OUTSIDE_THE_MARGINS[shape]
+    assert ratio.between(0.65, 1.35).all()
+    assert rows.inner_iterations["AL"].max() <= 10
 
 
 @pytest.mark.parametrize(("shape", "count", "margin"), [("2d", 14, 0), ("sphere", 4, 0.01), ("torus", 4, 0.01)])

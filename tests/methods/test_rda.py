@@ -161,7 +161,7 @@ def test_the_papers_counts_and_condition_numbers(name, systems):
     found = [set(zip(beyond["method.degree"], beyond.level, strict=True)) for beyond in (steps, spread)]
     assert found == BEYOND_THE_MARGINS[name]
     for degree, series in exact.groupby("method.degree"):
-        assert 3 < series.condition.iloc[-1] / series.condition.iloc[-2] < 5
+        assert 3 < 2 ** np.polyfit(series.level, np.log2(series.condition), 1)[0] < 5
         assert series.order_l2.iloc[2] > degree + 0.6
         assert series.order_h1.iloc[2] > degree - 0.1
     assert (reference(name).query("preconditioner == 'low_order'").iterations <= 60).all()
