@@ -46,7 +46,7 @@ clean:
 
 $(VENV)/.base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(INSTALL) --editable .
+	$(INSTALL) --editable '.[surface]'
 	$(BIN)/python -m compileall -q cutprecond
 	@touch $@
 

@@ -46,6 +46,19 @@ def spec(level_set=CIRCLE, *, box=(-1, 1), dim=2, cells=8, levels=0, problem=Non
     }
 
 
+def shaped(shape, **options):
+    """The same with a shape in place of the level set."""
+    data = spec(**options)
+    return data | {"geometry": {"box": data["geometry"]["box"], "shape": shape}}
+
+
+def cuboid(lower, upper):
+    """The points and triangles of its surface. Each two triangles are a face."""
+    points = np.where(np.indices((2, 2, 2)).reshape(3, -1).T, upper, lower).astype(float)
+    quads = np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
+    return points, quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+
+
 def solve(*args, **kwargs):
     """The rows of `spec(...)`, which must all converge."""
     rows = cutprecond.run(spec(*args, **kwargs))

@@ -55,9 +55,28 @@ def main() -> None:
             stream.reconfigure(errors="replace")
 
 
+def _load_plugins(_context: click.Context, _option: click.Parameter, files: tuple[Path, ...]) -> None:
+    if files:
+        from cutprecond.study.plugins import load_plugins
+
+        load_plugins(files)
+
+
+_plugin_option = click.option(
+    "--plugin",
+    multiple=True,
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    callback=_load_plugins,
+    expose_value=False,
+    help="A Python file with preconditioners of your own.",
+)
+
+
 def _study_options(command: Command) -> Command:
     """What `run` and `check` share."""
     for option in (
+        _plugin_option,
         click.option("-q", "--quiet", is_flag=True, help="Show no progress, only tables and warnings."),
         click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="Default: one per core."),
         click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a dotted key of the spec."),
@@ -97,6 +116,20 @@ def check(reference: Path, update: bool, **shared: Any) -> None:
 
 
 @main.command()
+@click.argument("folders", nargs=-1, required=True, metavar="DIR...", type=_FOLDER)
+@click.option("--out", type=_FOLDER, help="Where to write. Default: the folder itself, or comparison/ beside several.")
+def report(folders: tuple[Path, ...], out: Path | None) -> None:
+    """Rebuild tables, plots and report.html from stored results. Several folders are compared."""
+    from cutprecond.cli.progress import showing_messages
+    from cutprecond.study.folder import rebuild
+
+    with showing_messages(quiet=False):
+        built, target = rebuild(folders, out)
+    click.echo(built.markdown())
+    click.echo(f"note: the report is {target / 'report.html'}", err=True)
+
+
+@main.command()
 @click.argument("example", default="circle")
 def init(example: str) -> None:
     """Write a commented spec, and the files it needs, into the current folder.
@@ -111,6 +144,7 @@ def init(example: str) -> None:
 
 @main.command("list")
 @click.option("--markdown", is_flag=True, help="Print the option reference as markdown.")
+@_plugin_option
 def list_components(markdown: bool) -> None:
     """List the keys of a spec, the components with their options and defaults, and the examples."""
     from cutprecond.cli import listing
@@ -119,6 +153,7 @@ def list_components(markdown: bool) -> None:
 
 
 @main.command()
+@_plugin_option
 def schema() -> None:
     """Print the JSON Schema of a spec, for editors."""
     import json

@@ -14,7 +14,7 @@ from cutprecond.core.errors import InputError, Status
 from cutprecond.core.threads import available_cores, using_threads
 from cutprecond.report.columns import format_value
 from cutprecond.report.results import Results
-from cutprecond.report.tables import escape, format_report
+from cutprecond.report.tables import escape, format_tables, make_tables
 from cutprecond.study.folder import run_into
 from cutprecond.study.loading import load_study, read_setting
 from cutprecond.study.reference import Reference
@@ -72,8 +72,9 @@ class Session(ExitStack):
             run, progress, folder = Run(study), Progress(study, quiet=self.quiet), out / study.name
             for _ in progress.follow(run_into(folder, run, self.threads, resume=resume, starting=progress.starting)):
                 pass
-            click.echo(format_report(run.results, study.published, study.title, times=study.spec.output.times))
-            log.info("the results are in %s", folder)
+            tables = make_tables(run.results, study.published, times=study.spec.output.times)
+            click.echo(format_tables(study.title, tables.values()))
+            log.info("the results are in %s; open report.html there", folder)
             status = max(status, _verdict(run))
         return status
 

@@ -30,7 +30,7 @@ class InputError(ValueError):
         self.key = key
 
 
-class CaseError(Exception):
+class CaseError(RuntimeError):
     """One case cannot be solved. Its rows take `status`, and the study goes on."""
 
     def __init__(self, status: Status, message: str) -> None:

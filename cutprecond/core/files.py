@@ -1,13 +1,18 @@
 """Reading text as people save it, and writing files that are never half there."""
 
 import codecs
+import hashlib
 import logging
 import os
 import re
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, BinaryIO, TypeVar
 
 from cutprecond.core.errors import InputError
 
+Content = TypeVar("Content")
 log = logging.getLogger("cutprecond")
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16",
@@ -17,8 +22,7 @@ _SPACES = str.maketrans(
 )
 
 
-def read_text(path: Path, limit: int | None = None) -> str:
-    """A text file of at most `limit` bytes in UTF-8, UTF-16 or Windows-1252, with plain spaces and newlines."""
+def read_bytes(path: Path, limit: int | None = None) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(-1 if limit is None else limit + 1)
@@ -26,6 +30,16 @@ def read_text(path: Path, limit: int | None = None) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if limit is not None and len(content) > limit:
         raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB")
+    return content
+
+
+def read_text(path: Path, limit: int | None = None) -> str:
+    """A text file of at most `limit` bytes."""
+    return decode(read_bytes(path, limit), path)
+
+
+def decode(content: bytes, path: Path, *, quietly: bool = False) -> str:
+    """A file's content in UTF-8, UTF-16 or Windows-1252, with plain spaces and newlines."""
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
@@ -34,7 +48,8 @@ def read_text(path: Path, limit: int | None = None) -> str:
     except UnicodeDecodeError:
         text = content.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "replace")
         text = re.sub("[\udc80-\udcff]", lambda stray: _as_windows(stray[0]), text)
-        log.warning("%s is not valid %s; stray bytes were read as Windows-1252", path, encoding.upper())
+        if not quietly:
+            log.warning("%s is not valid %s; stray bytes were read as Windows-1252", path, encoding.upper())
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").translate(_SPACES)
@@ -52,14 +67,40 @@ def read_number(text: str) -> int | float | str:
     return float(plain) if re.fullmatch(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?", plain) else text
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """Replace a file in one step. The caller must be its only writer."""
+class Inputs:
+    """The files that a spec names. Each is read once, however long the sweep."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.digests: set[str] = set()  # of those asked for, since it was last cleared
+        self._known: dict[Hashable, tuple[Any, str]] = {}
+
+    def read(self, name: str, reader: Callable[..., Content], *options: Hashable) -> Content:
+        if (key := (name, reader, options)) not in self._known:
+            path = self.folder / name
+            self._known[key] = reader(path, *options), hashlib.sha256(name.encode() + read_bytes(path)).hexdigest()
+        content: Content = self._known[key][0]
+        self.digests.add(self._known[key][1])
+        return content
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which then replaces the file in one step. The caller must be its only writer."""
     draft = path.with_name(f".{path.name}.draft")
     try:
-        with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
+        yield draft
+        with draft.open("ab") as file:
             os.fsync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: str | bytes | Callable[[BinaryIO], object]) -> None:
+    """Replace a file by a content, or by what a function writes."""
+    with replacing(path) as draft, draft.open("wb") as file:
+        if callable(content):
+            content(file)
+        else:
+            file.write(content.encode() if isinstance(content, str) else content)

@@ -1,13 +1,15 @@
 """The models behind a spec. Validation, `list`, `schema` and the option reference all read them."""
 
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 from pydantic_core import core_schema
 
-from cutprecond.core.errors import InputError, suggest
+from cutprecond.core.errors import InputError, Key, suggest
+from cutprecond.core.files import Content, Inputs
 
 
 def _number(value: Any, info: ValidationInfo) -> Any:
@@ -24,6 +26,36 @@ Number = Annotated[float, Field(allow_inf_nan=False), FROM_FORMULA]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), FROM_FORMULA]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), FROM_FORMULA]
 Count = Annotated[int, Field(ge=1, le=10**9), FROM_FORMULA]
+
+
+def _find_file(name: str, info: ValidationInfo) -> str:
+    name = name.replace("\\", "/")
+    if not (path := _inputs(info).folder / name).is_file():
+        raise InputError(f"there is no file {path}; file names are relative to the spec")
+    return name
+
+
+FileName = Annotated[str, Field(max_length=1000), AfterValidator(_find_file)]
+
+
+def read_input(
+    info: ValidationInfo, key: Key, name: str, reader: Callable[..., Content], *options: Hashable
+) -> Content:
+    """`reader(path, *options)` for a file of the spec. `key` leads from what is being validated to its name."""
+    try:
+        return _inputs(info).read(name, reader, *options)
+    except InputError as error:
+        raise InputError(str(error), key) from None
+
+
+def _inputs(info: ValidationInfo) -> Inputs:
+    inputs: Inputs = (info.context or {}).get("inputs") or Inputs(Path())
+    return inputs
+
+
+def as_list(given: Any) -> Any:
+    """Let one item stand for a list of one."""
+    return given if isinstance(given, list | tuple) else [given]
 
 
 def plain_name(name: object) -> str:
@@ -91,6 +123,7 @@ class Registry(Generic[Part]):
     def __init__(self, kind: str, default: str | None = None) -> None:
         self.kind = kind
         self.default = default
+        self.find_more: Callable[[], None] = lambda: None  # called before a name counts as unknown
         self._classes: dict[str, type[Any]] = {}
 
     def register(self, name: str) -> Callable[[Subclass], Subclass]:
@@ -115,6 +148,8 @@ class Registry(Generic[Part]):
         if not isinstance(name, str):
             names = ", ".join(sorted(self._classes))
             raise InputError(f"expected the name of a {self.kind}, or a mapping with `type`, one of: {names}")
+        if plain_name(name) not in self._classes:
+            self.find_more()
         if plain_name(name) not in self._classes:
             message = f"unknown {self.kind} '{name}'; {suggest(name, sorted(self._classes))}"
             raise InputError(message, ("type",) if isinstance(given, dict) else ())

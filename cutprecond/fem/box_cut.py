@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cutprecond.core.arrays import Ints, Mask
-from cutprecond.fem.cut import CUT, INTERFACE, Cut
+from cutprecond.fem.cut import CUT, INTERFACE, Cut, SimplexCut
 from cutprecond.fem.quadrature import Quadrature, collect, on_cells
 from cutprecond.fem.rules import simplex_rule
 from cutprecond.mesh.grid import Grid
@@ -15,12 +15,16 @@ from cutprecond.mesh.nodes import Nodes
 class BoxCut(Cut):
     """The boxes of `grid`, from the cut of their simplices."""
 
-    def __init__(self, grid: Grid, simplices: Cut) -> None:
+    def __init__(self, grid: Grid, simplices: SimplexCut) -> None:
         self.mesh, self._simplices = grid, simplices
         self._labels = simplices.labels.reshape(grid.cell_count, -1)  # (boxes, shapes)
         self.labels = self._labels[:, 0].copy()
         self.labels[simplices.cells // self._labels.shape[1]] = CUT
         self.cells = np.flatnonzero(self.labels == CUT)
+
+    @property
+    def simplices(self) -> SimplexCut:
+        return self._simplices
 
     def pieces(self, part: slice, degree: int, regions: Sequence[int]) -> list[Quadrature]:
         boxes, shapes, inner = self.cells[part], self._labels.shape[1], self._simplices

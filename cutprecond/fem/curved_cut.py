@@ -12,25 +12,24 @@ import numpy as np
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.threads import in_order, slices
 from cutprecond.fem.curved_rules import CurvedRules
-from cutprecond.fem.cut import CUT, INSIDE, INTERFACE, OUTSIDE, REGIONS, Cut, Sizes, size_table
+from cutprecond.fem.cut import CUT, INSIDE, INTERFACE, OUTSIDE, REGIONS, SimplexCut, Sizes, size_table
 from cutprecond.fem.element import lattice
 from cutprecond.fem.height_directions import surely_signed
 from cutprecond.fem.linear_cut import LinearCut
 from cutprecond.fem.pieces import on_face_pieces, on_pieces
 from cutprecond.fem.quadrature import Quadrature, collect
 from cutprecond.mesh.nodes import Nodes
-from cutprecond.problem.field import Field
 
 _CHECKED = 100_000
 """On a finer mesh than this, only kinks of φ are feared."""
 
 
-class CurvedCut(Cut):
-    def __init__(self, linear: LinearCut, level_set: Field, extra_points: int = 0) -> None:
+class CurvedCut(SimplexCut):
+    def __init__(self, linear: LinearCut, extra_points: int = 0) -> None:
         """Each of the `extra_points` across Γ gains more than a digit, which coarse meshes may need."""
-        self.mesh, self._linear, self._level_set = linear.mesh, linear, level_set
+        self.mesh, self._linear, self.level_set = linear.mesh, linear, linear.level_set
         self._shift = linear.tie * float(np.median(np.ptp(linear.values, axis=0))) if len(linear.cells) else 0.0
-        self._rules = CurvedRules(level_set.expressions[0] + self._shift, self.mesh.dim, extra_points)
+        self._rules = CurvedRules(self.level_set.expressions[0] + self._shift, self.mesh.dim, extra_points)
         self.labels = linear.labels.copy()
         bent = np.zeros(self.mesh.cell_count, bool)
 
@@ -86,8 +85,14 @@ class CurvedCut(Cut):
         for cells in uncut:
             inside[nodes.of_cells(cells)] = True
         near = np.unique(nodes.of_cells(cut))
-        inside[near] = self._level_set(nodes.points(near)) < -self._shift
+        inside[near] = self.level_set(nodes.points(near)) < -self._shift
         return inside
+
+    def level_in_cut_cells(self, cells: Ints, points: Floats) -> Floats:
+        level: Floats = self.level_set(points) + self._shift
+        flat = ~self._bent[np.searchsorted(self.cells, cells)]
+        level[flat] = self._linear.level_in_cut_cells(cells[flat], points[:, flat])
+        return level
 
     def defect(self) -> float:
         def largest(part: slice) -> float:
@@ -99,7 +104,7 @@ class CurvedCut(Cut):
             gaps = sum(np.array([ds.measures(component) for component in ds.normals]) for ds in rules)
             return float((np.abs(gaps) / maps.h ** (self.mesh.dim - 1)).max(initial=0))
 
-        feared = self._level_set.expressions[0].has_kinks or self.mesh.cell_count <= _CHECKED
+        feared = self.level_set.expressions[0].has_kinks or self.mesh.cell_count <= _CHECKED
         return max(in_order(largest, self.batches(0)), default=0.0) if feared else 0.0
 
     def _relabel(self, cells: Ints) -> tuple[Ints, Ints, Floats]:
@@ -114,7 +119,7 @@ class CurvedCut(Cut):
         """Whether φ keeps its sign, or is linear, or keeps its sign but for faces on which it vanishes."""
         samples, corners = lattice(self.mesh.dim, 4), self.mesh.vertices(cells)  # (dim + 1, samples), (dim + 1, cells)
         points: Floats = self.mesh.points(corners.ravel()).reshape(self.mesh.dim, *corners.shape)
-        phi, noise = self._level_set(np.einsum("aic,iq->aqc", points, samples)), 10 * self._shift
+        phi, noise = self.level_set(np.einsum("aic,iq->aqc", points, samples)), 10 * self._shift
         low, high = phi.min(axis=0), phi.max(axis=0)
         linear = np.abs(phi - samples.T @ phi[samples.argmax(axis=1)]).max(axis=0) <= noise
         zero = self._linear.on_interface[corners]

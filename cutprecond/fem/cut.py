@@ -12,6 +12,7 @@ from cutprecond.core.threads import in_order, slices
 from cutprecond.fem.quadrature import Quadrature
 from cutprecond.mesh.base import Mesh
 from cutprecond.mesh.nodes import Nodes
+from cutprecond.problem.field import Field
 
 INSIDE, OUTSIDE, CUT = 0, 1, 2
 INTERFACE = 2
@@ -67,12 +68,18 @@ class Cut(ABC):
     def inside(self, nodes: Nodes, uncut: Iterator[Ints], cut: Ints) -> Mask:
         """Which nodes lie inside, given their mesh's inside cells in batches and its cut cells. One on Γ does not."""
 
+    @property
+    def simplices(self) -> "SimplexCut":
+        """The cut of the simplices that the cells consist of, which are numbered cell by cell."""
+        assert isinstance(self, SimplexCut)
+        return self
+
     def batches(self, degree: int) -> Iterator[slice]:
         """Parts of the cut cells whose quadrature points fit the cache."""
         return slices(len(self.cells), _POINTS_PER_BATCH // self.points_per_cell(degree))
 
     def uncut_batches(self, side: int, length: int) -> Iterator[Ints]:
-        """The cells that lie on one side, at most `length` at a time."""
+        """The cells with one label, at most `length` at a time."""
         for stretch in slices(self.mesh.cell_count, 16 * length):
             cells = stretch.start + np.flatnonzero(self.labels[stretch] == side)
             yield from (cells[part] for part in slices(len(cells), length))
@@ -98,3 +105,19 @@ class Cut(ABC):
     def measure(self) -> tuple[float, float]:
         """The volume of the inside and the area of Γ."""
         return self.mesh.volume(self.labels == INSIDE) + float(self.sizes.inside.sum()), float(self.sizes.surface.sum())
+
+
+class SimplexCut(Cut):
+    level_set: Field
+
+    @abstractmethod
+    def level_in_cut_cells(self, cells: Ints, points: Floats) -> Floats:
+        """The function whose zeros are the discrete Γ, at one point in each."""
+
+    def level(self, cells: Ints, points: Floats) -> Floats:
+        """The same in any cells. In an uncut one it is φ, with the sign of the cell's side."""
+        labels = self.labels[cells]
+        size = np.fmax(np.abs(self.level_set.where_defined(points)[0]), np.finfo(float).tiny)
+        level: Floats = np.where(labels == INSIDE, -size, size)
+        level[labels == CUT] = self.level_in_cut_cells(cells[labels == CUT], points[:, labels == CUT])
+        return level

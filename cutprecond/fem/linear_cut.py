@@ -13,7 +13,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.threads import in_order, slices
-from cutprecond.fem.cut import CUT, INSIDE, OUTSIDE, Cut
+from cutprecond.fem.cut import CUT, INSIDE, OUTSIDE, SimplexCut
 from cutprecond.fem.pieces import on_pieces
 from cutprecond.fem.quadrature import Quadrature
 from cutprecond.fem.resolution import check_resolved
@@ -27,8 +27,9 @@ _TIE = 1e-10
 
 
 @dataclass
-class LinearCut(Cut):
+class LinearCut(SimplexCut):
     mesh: Mesh
+    level_set: Field
     labels: Ints
     cells: Ints
     values: Floats  # (dim + 1, cut cells): φ at their vertices
@@ -46,6 +47,11 @@ class LinearCut(Cut):
 
     def inside(self, nodes: Nodes, uncut: Iterator[Ints], cut: Ints) -> Mask:
         return self.inside_vertices
+
+    def level_in_cut_cells(self, cells: Ints, points: Floats) -> Floats:
+        places = np.searchsorted(self.cells, cells)
+        level: Floats = (self.mesh.maps(cells).barycentric(points) * self.values[:, places]).sum(axis=0)
+        return np.where(self.fitted[:, places].any(axis=0), np.minimum(level, -np.finfo(float).tiny), level)
 
 
 def cut_linearly(mesh: Mesh, level_set: Field, *, walls_bound_inside: bool = False) -> LinearCut:
@@ -74,7 +80,7 @@ def cut_linearly(mesh: Mesh, level_set: Field, *, walls_bound_inside: bool = Fal
     beyond = mesh.vertices(touching[labels[touching] != INSIDE])
     inside[beyond] = phi[beyond] < 0
     check_resolved(mesh, level_set, phi, cells)
-    return LinearCut(mesh, labels, cells, phi[mesh.vertices(cells)], fitted, inside, phi == 0, tie)
+    return LinearCut(mesh, level_set, labels, cells, phi[mesh.vertices(cells)], fitted, inside, phi == 0, tie)
 
 
 def _vertex_values(mesh: Mesh, level_set: Field, tie: float) -> Floats:

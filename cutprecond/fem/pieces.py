@@ -29,7 +29,14 @@ def on_pieces(maps: Maps, values: Floats, fitted: Mask, region: int, degree: int
     bits = 1 << np.arange(dim + 1)
     patterns = np.where(fitted.any(axis=0), 2 ** (dim + 1) + bits @ fitted, bits @ (values < 0))
     rule = simplex_rule(dim - (region == INTERFACE), degree)
-    arguments = np.ascontiguousarray(values), patterns, *_tables(dim, region), *rule, maps.inverse, maps.determinant
+    arguments = (
+        np.ascontiguousarray(values),
+        patterns,
+        *piece_tables(dim, region),
+        *rule,
+        maps.inverse,
+        maps.determinant,
+    )
     return Quadrature(maps, *_integrate(*arguments))
 
 
@@ -45,7 +52,7 @@ def on_face_pieces(maps: Maps, values: Floats, fitted: Mask, faces: Ints, degree
 
 
 @cache
-def _tables(dim: int, region: int) -> tuple[Ints, Ints, Ints]:
+def piece_tables(dim: int, region: int) -> tuple[Ints, Ints, Ints]:
     """Per pattern: the number of simplices, their corners, and the face that each covers or −1.
 
     The first 2^(d+1) patterns say which vertices are negative, the others which faces lie on Γ.

@@ -110,6 +110,13 @@ def on_cells(maps: Maps, rule: Rule) -> Quadrature:
     return Quadrature(maps, offsets, np.tile(rule.points, count), weights, np.empty((len(rule.points), 0)))
 
 
+def at_points(maps: Maps, points: Floats) -> Quadrature:
+    """One point (dim, cells) in each cell, with the weight 1."""
+    offsets = np.arange(points.shape[1] + 1)
+    reference = _transform(maps.inverse, offsets, np.ascontiguousarray(points - maps.origin))
+    return Quadrature(maps, offsets, reference, np.ones(points.shape[1]), np.empty((len(points), 0)))
+
+
 def collect(maps: Maps, members: Sequence[tuple[Ints, Quadrature]]) -> Quadrature:
     """Join rules in the coordinates of the cells `maps`. Each comes with the cell that each of its own belongs to."""
     owners = np.concatenate([cells.repeat(np.diff(rule.offsets)) for cells, rule in members])

@@ -33,6 +33,16 @@ class Maps(NamedTuple):
         """Of simplices, (dim, dim + 1, cells)."""
         return self.origin[:, None] + np.pad(self.jacobian, ((0, 0), (1, 0), (0, 0)))
 
+    def at(self, reference: Floats) -> Floats:
+        """The same points (dim, n) in every cell, (dim, n, cells)."""
+        points: Floats = self.origin[:, None] + np.einsum("abc,bq->aqc", self.jacobian, reference)
+        return points
+
+    def barycentric(self, points: Floats) -> Floats:
+        """The coordinates (dim + 1, cells) of one point in each simplex."""
+        reference = np.einsum("abc,bc->ac", self.inverse, points - self.origin)
+        return np.vstack([1 - reference.sum(axis=0), reference])
+
 
 class Coarsening(ABC):
     """The step from a mesh to the next coarser one."""
@@ -66,6 +76,10 @@ class Mesh(ABC):
     def maps(self, cells: Ints) -> Maps: ...
 
     @abstractmethod
+    def locate(self, points: Floats) -> Ints:
+        """A cell that holds each point (dim, n) within `bounds`, or −1."""
+
+    @abstractmethod
     def volume(self, selected: Mask) -> float:
         """The total volume of the selected cells."""
 
@@ -96,8 +110,13 @@ class Mesh(ABC):
 
     @cached_property
     @abstractmethod
+    def bounds(self) -> Floats:
+        """The lower and the upper corner of the box around it, (2, dim)."""
+
+    @property
     def reach(self) -> float:
         """The largest absolute coordinate, which sets the rounding error of a position."""
+        return float(np.abs(self.bounds).max())
 
     def centres(self, cells: Ints) -> Floats:
         """(dim, len(cells))."""

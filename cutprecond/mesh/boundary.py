@@ -1,6 +1,7 @@
 """Meshes of Γ itself: segments in 2D, and quadrilaterals in 3D."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.problem.field import Field
-from cutprecond.problem.shapes import KEY, Box, Circle, Curve, Shape, Sphere, Torus
+from cutprecond.problem.shapes import KEY, Box, Circle, Curve, Cylinder, Primitive, Shape, Sphere, Torus, Triangulated
+from cutprecond.problem.triangles import Triangles
 
 _SAMPLES = 2**14
 
@@ -63,13 +65,19 @@ def open_seam(curve: Boundary) -> Boundary:
     return Boundary(np.hstack([curve.points, curve.points[:, :1]]), cells)
 
 
-def shape_piece(shape: Shape) -> Piece:
-    phi = shape.level_set()
-    if phi is None:
-        assert isinstance(shape, Curve)
-        return curve_piece(shape.at)
-    level_set = Field([phi], KEY)
-    return Piece(lambda size: _mesh(shape, size), lambda points: level_set(points) < 0)
+def has_mesh(shape: Shape) -> bool:
+    """Whether `shape_pieces` takes each of its members."""
+    return all(isinstance(member, Primitive | Curve | Triangulated) for member in shape.members())
+
+
+def shape_pieces(shape: Shape) -> list[Piece]:
+    if isinstance(shape, Curve):
+        return [curve_piece(shape.at)]
+    if isinstance(shape, Triangulated):
+        return [Piece(partial(_triangles, part), part.contains) for part in shape.triangles.parts()]
+    assert isinstance(shape, Primitive)
+    level_set = Field([shape.formula()], KEY)
+    return [Piece(partial(shape_mesh, shape), lambda points: level_set(points) < 0)]
 
 
 def curve_piece(at: Callable[[Floats], Floats]) -> Piece:
@@ -87,7 +95,7 @@ def curve_piece(at: Callable[[Floats], Floats]) -> Piece:
     return Piece(lambda size: _curve(at, size), contains)
 
 
-def _mesh(shape: Shape, size: Size) -> Boundary:
+def shape_mesh(shape: Primitive, size: Size) -> Boundary:
     if isinstance(shape, Circle):
         return _curve(shape.at, size)
     if isinstance(shape, Box):
@@ -100,6 +108,15 @@ def _mesh(shape: Shape, size: Size) -> Boundary:
         return cube._replace(
             points=np.array(shape.center)[:, None] + shape.radius * rays / np.linalg.norm(rays, axis=0)
         )
+    if isinstance(shape, Cylinder):  # a cuboid's squares become circles, at equal angles
+        around = 2 * np.pi * shape.radius
+        cuboid = _unit_box([size.along(around / 4, around)] * 2 + [size.along(shape.length, around)])
+        square, height = np.split(2 * cuboid.points - 1, [2])
+        reach = np.abs(square).max(axis=0)
+        rays = np.tan(np.pi / 4 * square / np.maximum(reach, 1e-9))
+        disc = shape.radius * reach * rays / np.maximum(np.hypot(*rays), 1)
+        local = np.vstack([disc, shape.length / 2 * height])
+        return cuboid._replace(points=np.array(shape.center)[:, None] + shape.frame.T @ local)
     assert isinstance(shape, Torus)
     counts = [size.around(2 * np.pi * radius) for radius in (shape.radius - shape.tube_radius, shape.tube_radius)]
     ring, tube = 2 * np.pi * np.indices(counts).reshape(2, -1) / np.array(counts)[:, None]
@@ -107,6 +124,12 @@ def _mesh(shape: Shape, size: Size) -> Boundary:
     local = np.array([reach * np.cos(ring), reach * np.sin(ring), shape.tube_radius * np.sin(tube)])
     numbers = np.pad(np.arange(len(ring)).reshape(counts), (0, 1), mode="wrap")
     return Boundary(np.array(shape.center)[:, None] + shape.frame.T @ local, _quadrilaterals(numbers))
+
+
+def _triangles(surface: Triangles, size: Size) -> Boundary:
+    """A triangle is a quadrilateral with its last corner twice, whose bilinear functions add up to linear ones."""
+    points, faces = surface.resized(size.h) if size.segments is None else (surface.points, surface.faces)
+    return Boundary(points, faces.T[[0, 1, 2, 2]])
 
 
 def _curve(at: Callable[[Floats], Floats], size: Size) -> Boundary:

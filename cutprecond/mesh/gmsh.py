@@ -8,6 +8,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.errors import InputError
+from cutprecond.core.files import read_bytes
 from cutprecond.mesh.refinement import order_for_refinement
 from cutprecond.mesh.simplices import SimplexMesh
 
@@ -38,10 +39,7 @@ def read_gmsh(path: Path) -> SimplexMesh:
 def _read_cells(path: Path) -> tuple[Floats, Ints]:
     from meshio import gmsh
 
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    content = read_bytes(path)
     if b"$MeshFormat" not in content:
         raise InputError(f"{path.name} is not a Gmsh mesh: it has no $MeshFormat section")
     if b"$EndElements" not in content:

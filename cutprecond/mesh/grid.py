@@ -8,7 +8,7 @@ simplex's `shape`, and cell = box · d! + shape.
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -67,6 +67,23 @@ class Grid(Mesh):
         tables = self._jacobian, self._inverse, self._determinant
         return Maps(*_maps(cells, self.counts, lower, self.spacing, *tables))
 
+    def locate(self, points: Floats) -> Ints:
+        along = (points - self.bounds[0][:, None]) / self.spacing[:, None]
+        index = np.clip(along.astype(np.int64), 0, self.counts[:, None] - 1)
+        boxes = sum((row * stride for row, stride in zip(index, strides_of(self.counts), strict=True)), 0)
+        return np.asarray(boxes * len(self.edges) + (0 if self.boxes else self._shapes_at(along - index)))
+
+    def _shapes_at(self, within: Floats) -> Ints:
+        """A point's coordinates (dim, ...) in its box fall in the order in which its simplex's path takes the axes."""
+
+        def code(heights: Floats) -> Ints:
+            pairs = enumerate(combinations(heights, 2))
+            return np.asarray(sum((first < second) * 2**bit for bit, (first, second) in pairs))
+
+        shapes = np.zeros(8, np.int64)
+        shapes[code(self.edges.sum(axis=1).T)] = np.arange(len(self.edges))
+        return shapes[code(within)]
+
     def volume(self, selected: Mask) -> float:
         return float(np.count_nonzero(selected) * self.spacing.prod() / len(self.edges))
 
@@ -123,9 +140,8 @@ class Grid(Mesh):
             return None
         coarse = Grid(self.lower, self.upper, (self.counts // 2).tolist())
         index = np.indices(tuple(self.counts[::-1]))[::-1].reshape(self.dim, -1)
-        # A centre's coordinates within the coarse box fall in the order in which its parent's path takes the axes.
         centres = np.indices((2,) * self.dim).T.reshape(-1, 1, self.dim) + self.edges.sum(axis=1) / (self.dim + 1)
-        shapes = (np.argsort(-centres)[:, :, None] == self._paths).all(axis=3).argmax(axis=2)
+        shapes = self._shapes_at(np.moveaxis(centres, 2, 0))
         boxes, octants = strides_of(coarse.counts) @ (index // 2), 2 ** np.arange(self.dim) @ (index % 2)
         return coarse, (boxes[:, None] * len(self.edges) + shapes[octants]).ravel()
 
@@ -134,8 +150,8 @@ class Grid(Mesh):
         return np.pad(np.zeros(self.counts[::-1] - 1, bool), 1, constant_values=True).ravel()
 
     @cached_property
-    def reach(self) -> float:
-        return max(float(np.abs(axis).max()) for axis in self.axes)
+    def bounds(self) -> Floats:
+        return np.array([self.lower, self.upper], float)
 
 
 @kernel

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
 from cutprecond.core.threads import slices
 from cutprecond.mesh.base import Coarsening, Maps, Mesh, invert
+
+_MAX_WALK = 50
 
 
 class SimplexMesh(Mesh):
@@ -39,6 +42,22 @@ class SimplexMesh(Mesh):
         corners = self.points(self.vertices(cells))
         jacobian = corners[:, 1:] - corners[:, :1]
         return Maps(np.ascontiguousarray(corners[:, 0]), jacobian, *invert(jacobian))
+
+    def locate(self, points: Floats) -> Ints:
+        """Walk from the nearest centre, always through the face that the point lies furthest behind."""
+        cells: Ints = self._centres.query(points.T)[1]
+        walking = np.arange(len(cells))
+        for _ in range(_MAX_WALK):
+            heights = self.maps(cells[walking]).barycentric(points[:, walking])
+            behind = self._neighbours[:, cells[walking]]
+            beyond = heights.min(axis=0) < -1e-9
+            heights[behind < 0] = 0
+            onward = np.where(heights.min(axis=0) < -1e-9, behind[heights.argmin(axis=0), np.arange(len(walking))], -1)
+            cells[walking[beyond]] = onward[beyond]
+            if not len(walking := walking[beyond & (onward >= 0)]):
+                break
+        cells[walking] = -1
+        return cells
 
     def volume(self, selected: Mask) -> float:
         return float(self._determinants[selected].sum() / math.factorial(self.dim))
@@ -73,8 +92,14 @@ class SimplexMesh(Mesh):
         return marked
 
     @cached_property
-    def reach(self) -> float:
-        return float(np.abs(self.coordinates).max())
+    def bounds(self) -> Floats:
+        return np.array([self.coordinates.min(axis=1), self.coordinates.max(axis=1)])
+
+    @cached_property
+    def _centres(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.centres(np.arange(self.cell_count)).T, balanced_tree=False)
 
     @cached_property
     def _neighbours(self) -> Ints:

@@ -63,6 +63,25 @@ class Tree:
             for part in slices(len(leaves), length):
                 yield slice(first + part.start, first + part.stop), grid.maps(leaves[part])
 
+    def maps(self, leaves: Ints) -> Maps:
+        levels = np.searchsorted(self.firsts, leaves, side="right") - 1
+        parts = [
+            grid.maps(own[leaves[levels == level] - self.firsts[level]])
+            for level, (grid, own) in enumerate(zip(self.grids, self.leaves, strict=True))
+        ]
+        places = np.argsort(np.argsort(levels, kind="stable"), kind="stable")
+        return Maps(*(np.concatenate(arrays, axis=-1).take(places, axis=-1) for arrays in zip(*parts, strict=True)))
+
+    def vertices(self) -> tuple[Floats, Ints]:
+        """Their coordinates (dim, n), hanging ones included, and those of each leaf (leaves, corners)."""
+        finest, corners = self.grids[-1], np.indices((2,) * self.dim)[::-1].reshape(self.dim, 1, -1)
+        places = [
+            (self.positions(level, own)[:, :, None] + corners) << (len(self.grids) - 1 - level)
+            for level, own in enumerate(self.leaves)
+        ]
+        used, cells = np.unique(np.tensordot(finest.strides, np.hstack(places), 1), return_inverse=True)
+        return finest.points(used), cells.reshape(self.leaf_count, -1)
+
     def locate(self, points: Floats) -> tuple[Ints, Floats]:
         """The leaf of each point (dim, n), and its coordinates there."""
         leaves, reference = np.empty(points.shape[1], np.int64), np.empty_like(points)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar, NamedTuple
 
 from cutprecond.core.arrays import Floats
-from cutprecond.core.errors import InputError
 from cutprecond.core.options import Labelled, Registry
 from cutprecond.fem.cut import Cut
 from cutprecond.mesh.base import Mesh
+from cutprecond.methods.solution import Solution
 from cutprecond.problem.equations import Diffusion, Diffusive, Problem
 from cutprecond.problem.field import Field
 from cutprecond.problem.shapes import Shape
@@ -26,6 +26,7 @@ class Discretisation:
     system: System
     columns: Mapping[str, float]  # result columns that need no solution
     measure: Callable[[Floats], Mapping[str, float | str]]  # the columns of a solution, and any `message`
+    function: Callable[[Floats], Solution]  # which does not keep the system alive
     remark: str = ""
     too_coarse: str = ""  # why the mesh, and not the options, would be to blame for an indefinite matrix
 
@@ -40,11 +41,11 @@ class Setting(NamedTuple):
 
 
 class Domain(NamedTuple):
-    """One level's mesh, and Γ in at least one of two forms."""
+    """One level's mesh, and Γ."""
 
     mesh: Mesh
     level: int
-    level_set: Field | None
+    level_set: Callable[[], Field]  # on demand, as sampling a surface takes time
     shape: Shape | None
 
 
@@ -94,16 +95,11 @@ class CuttingMethod(Method):
     """A method for diffusion problems that cuts the mesh by a level set."""
 
     def discretise(self, domain: Domain, problem: Problem) -> Discretisation:
-        assert domain.level_set is not None
         assert isinstance(problem, Diffusive)
-        return self.cut_and_discretise(domain.mesh, domain.level_set, problem.data(domain.mesh.dim))
+        return self.cut_and_discretise(domain.mesh, domain.level_set(), problem.data(domain.mesh.dim))
 
     @abstractmethod
     def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation: ...
-
-    def check(self, setting: Setting) -> None:
-        if setting.shape is not None and setting.shape.level_set() is None:
-            raise InputError(f"{self.type} needs a level set, and a `curve` has none; only multiplier takes one")
 
 
 def describe_cut(cut: Cut) -> tuple[dict[str, float], str]:

@@ -7,30 +7,25 @@ from itertools import chain
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.arrays import Ints
 from cutprecond.core.threads import in_order
-from cutprecond.fem.cut import INTERFACE, REGIONS, Cut
-from cutprecond.fem.element import Element
+from cutprecond.fem.cut import INTERFACE, REGIONS
 from cutprecond.fem.quadrature import Quadrature, on_cells
 from cutprecond.fem.rules import data_degree
 from cutprecond.fem.whole_cells import WholeCells
-from cutprecond.problem.equations import Diffusion
+from cutprecond.methods.solution import CutSolution
 
 _VALUES_PER_BATCH = 50_000
 
 
 def measure_errors(
-    cut: Cut,
-    element: Element,
-    problem: Diffusion,
-    nodal: Callable[[int, Ints], Floats],
-    energy: Callable[[slice, Quadrature], float] | None = None,
+    solution: CutSolution, energy: Callable[[slice, Quadrature], float] | None = None
 ) -> dict[str, float]:
     """The L² norm and the broken H¹ seminorm of u − uₕ, and with `energy` an energy norm.
 
-    `nodal` gives uₕ's values (size, cells) on one side of some cells. `energy` gives the term on Γ in some cut
-    cells, which is added to ‖√α ∇(u − uₕ)‖².
+    `energy` gives the term on Γ in some cut cells, which is added to ‖√α ∇(u − uₕ)‖².
     """
+    cut, element, problem, nodal = solution.cut, solution.element, solution.problem, solution.nodal
     exact = [side.exact for side in problem.sides if side.exact]
     if not exact:
         return {}

@@ -74,6 +74,10 @@ class Problem(Component):
     default_method: ClassVar[str] = "cutfem"
 
     @property
+    def has_exact(self) -> bool:
+        return bool(getattr(self, "exact", None))
+
+    @property
     @abstractmethod
     def derives_across_kinks(self) -> bool:
         """Whether the source is derived from a solution that may have kinks."""

@@ -14,14 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutprecond.problem.samples import VALUE, Samples
+
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
 class Expression:
-    """A `constant` with its value, a `coordinate` with its axis, or an operation on operands."""
+    """A `constant` with its value, a `coordinate` with its axis, a function `sampled`, or an operation on operands."""
 
     operation: str
     operands: tuple[Expression, ...] = ()
     value: float = 0.0
+    samples: Samples | None = None
 
     def __add__(self, other: Expression | float) -> Expression:
         return apply("add", self, other)
@@ -64,6 +67,9 @@ class Expression:
         known: dict[Expression, Expression] = {}
         for node in in_evaluation_order([self]):
             total = ONE if node.operation == "coordinate" and node.value == axis else ZERO
+            if node.samples:
+                assert node.value == VALUE, "samples have no second derivatives"
+                total = sampled(node.samples, axis)
             for position, operand in enumerate(node.operands):
                 if not known[operand].equals(0):
                     partial = OPERATIONS[node.operation].partials[position]
@@ -78,6 +84,10 @@ def constant(value: float) -> Expression:
 
 def coordinate(axis: int) -> Expression:
     return Expression("coordinate", value=axis)
+
+
+def sampled(samples: Samples, derivative: int = VALUE) -> Expression:
+    return Expression("sampled", value=derivative, samples=samples)
 
 
 ZERO, ONE = constant(0), constant(1)

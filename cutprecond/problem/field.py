@@ -36,6 +36,10 @@ class Field:
         first: Floats = self.components(points)[0]
         return first
 
+    def where_defined(self, points: Floats) -> Floats:
+        """Like `components`, but with no check of the values."""
+        return self.program.run(points.reshape(len(points), -1))[0].reshape(len(self.expressions), *points.shape[1:])
+
     def components(self, points: Floats) -> Floats:
         """All functions at points (dim, ...), with shape (functions, ...)."""
         flat = points.reshape(len(points), -1)

@@ -14,20 +14,26 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel, ordered_kernel
-from cutprecond.problem.expression import OPERATIONS, Expression, expand_small_power, in_evaluation_order
+from cutprecond.problem.expression import OPERATIONS, Expression, constant, expand_small_power, in_evaluation_order
+from cutprecond.problem.samples import Samples, interpolate
 
 BLOCK = 256
 _STRIDE = BLOCK + 8  # or loads would wait for stores to other registers at the same offset in a page
-_CODES = {name: code for code, name in enumerate(name for name in OPERATIONS if name != "small_power")}
+_CODES = {name: code for code, name in enumerate(name for name in (*OPERATIONS, "look_up") if name != "small_power")}
 (_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SQRT, _EXP, _LOG, _SIN, _COS, _TAN, _ASIN, _ACOS, _ATAN,
- _SINH, _COSH, _TANH, _ASINH, _ACOSH, _ATANH, _ERF, _ABS, _SIGN, _MIN, _MAX, _ATAN2) = range(len(_CODES))  # fmt: skip
+ _SINH, _COSH, _TANH, _ASINH, _ACOSH, _ATANH, _ERF, _ABS, _SIGN, _MIN, _MAX, _ATAN2,
+ _LOOK_UP) = range(len(_CODES))  # fmt: skip
 _PRODUCT_PLUS, _PRODUCT_TIMES = len(_CODES), len(_CODES) + 1
 
 
 class Program(NamedTuple):
-    """Registers 0 to 2 hold the coordinates, the next ones the constants, the rest partial results."""
+    """Registers 0 to 2 hold the coordinates, the next ones the constants, the rest partial results.
 
-    instructions: Ints  # (count, 5): operation, target register, three operand registers
+    `instructions` has five columns. Its first entry is the row at which they end, and each row in between has an
+    operation, a target register and three operand registers. The words of any samples follow.
+    """
+
+    instructions: Ints
     constants: Floats
     outputs: Ints  # the register of each expression
     registers: int
@@ -45,6 +51,8 @@ def compile_program(expressions: Sequence[Expression]) -> Program:
     """Translate expressions, computing each distinct subexpression once."""
     numbers: dict[tuple[str, float, float], int] = {("coordinate", axis, 0): axis for axis in range(3)}
     known: dict[Expression, int] = {}
+    starts: dict[Samples, int] = {}
+    words: list[Ints] = []
 
     def number(roots: Sequence[Expression]) -> None:
         for node in in_evaluation_order(roots):
@@ -53,6 +61,13 @@ def compile_program(expressions: Sequence[Expression]) -> Program:
                 expanded = expand_small_power(base, node.operands[1].value)
                 number([expanded])
                 known[node] = known[expanded]
+            elif node.samples:
+                if node.samples not in starts:
+                    starts[node.samples] = sum(map(len, words))
+                    words.append(node.samples.words())
+                look_up = Expression("look_up", (constant(starts[node.samples]), constant(node.value)))
+                number([look_up])
+                known[node] = known[look_up]
             elif node.operation == "numbered":
                 known[node] = int(node.value)
             else:
@@ -62,7 +77,7 @@ def compile_program(expressions: Sequence[Expression]) -> Program:
                 known[node] = numbers.setdefault((node.operation, operands[0], operands[-1]), len(numbers))
 
     number(expressions)
-    return _allocate(list(numbers), [known[expression] for expression in expressions])
+    return _allocate(list(numbers), [known[expression] for expression in expressions], words)
 
 
 def with_gradient(expression: Expression) -> Program:
@@ -70,7 +85,7 @@ def with_gradient(expression: Expression) -> Program:
     return compile_program([expression, *(expression.derivative(axis) for axis in range(3))])
 
 
-def _allocate(steps: Sequence[tuple[str, float, float]], outputs: Sequence[int]) -> Program:
+def _allocate(steps: Sequence[tuple[str, float, float]], outputs: Sequence[int], words: Sequence[Ints]) -> Program:
     """Give each step a register, reusing those whose value is no longer needed."""
     constants = [i for i, step in enumerate(steps) if step[0] == "constant"]
     operations = {i: (_CODES[name], int(a), int(b), int(b)) for i, (name, a, b) in enumerate(steps) if name in _CODES}
@@ -87,8 +102,9 @@ def _allocate(steps: Sequence[tuple[str, float, float]], outputs: Sequence[int])
         register[i] = free.pop()  # never an operand's register, or the loop would not vectorise
         instructions.append([code, register[i], *(register[operand] for operand in operands)])
         free += [register[operand] for operand in sorted(set(operands) - kept) if last_use[operand] == i]
+    rows = np.array([[len(instructions) + 1, 0, 0, 0, 0], *instructions], np.uint64)
     return Program(
-        np.array(instructions, np.uint32).reshape(-1, 5),
+        np.concatenate([rows.ravel(), *words, np.zeros(-sum(map(len, words)) % 5, np.uint64)]).reshape(-1, 5),
         np.array([steps[i][1] for i in constants], float),
         np.array([register[output] for output in outputs], np.uint32),
         count,
@@ -121,7 +137,8 @@ def make_registers(constants: Floats, count: int) -> Floats:
 @ordered_kernel
 def execute(instructions: Ints, r: Floats, size: int) -> None:
     """Run a program on the first `size` points in its registers."""
-    for k in range(len(instructions)):
+    end = int(np.int64(instructions[0, 0]))
+    for k in range(1, end):
         code, t = instructions[k, 0], instructions[k, 1]
         a, b, c = instructions[k, 2], instructions[k, 3], instructions[k, 4]
         if code == _MULTIPLY:
@@ -148,6 +165,16 @@ def execute(instructions: Ints, r: Floats, size: int) -> None:
         elif code == _EXP:
             for i in range(size):
                 r[t, i] = _exp(r[a, i])
+        elif code == _MIN:
+            for i in range(size):
+                r[t, i] = np.minimum(r[a, i], r[b, i])
+        elif code == _MAX:
+            for i in range(size):
+                r[t, i] = np.maximum(r[a, i], r[b, i])
+        elif code == _LOOK_UP:
+            start = 5 * end + int(r[a, 0])
+            for i in range(size):
+                r[t, i] = interpolate(instructions, start, int(r[b, 0]), r[0, i], r[1, i], r[2, i])
         else:
             for i in range(size):
                 r[t, i] = _function(code, r[a, i], r[b, i])
@@ -156,7 +183,8 @@ def execute(instructions: Ints, r: Floats, size: int) -> None:
 @ordered_kernel
 def execute_once(instructions: Ints, r: Floats) -> None:
     """Run a program on one point, with one number in each register."""
-    for k in range(len(instructions)):
+    end = int(np.int64(instructions[0, 0]))
+    for k in range(1, end):
         code, a, b, c = instructions[k, 0], r[instructions[k, 2]], r[instructions[k, 3]], r[instructions[k, 4]]
         if code == _MULTIPLY:
             result = a * b
@@ -170,6 +198,8 @@ def execute_once(instructions: Ints, r: Floats) -> None:
             result = a - b
         elif code == _DIVIDE:
             result = a / b
+        elif code == _LOOK_UP:
+            result = interpolate(instructions, 5 * end + int(a), int(b), r[0], r[1], r[2])
         else:
             result = math.sqrt(a) if code == _SQRT else _exp(a) if code == _EXP else _function(code, a, b)
         r[instructions[k, 1]] = result

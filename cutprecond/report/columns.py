@@ -42,6 +42,7 @@ _MEASURE = Column(float, ".6g", Tolerance(relative=1e-6), always=False)
 _ERROR = Column(float, ".3e", Tolerance(relative=1e-3))
 _ORDER = Column(float, ".2f")
 _OWN_ERROR, _OWN_ORDER = (column._replace(always=False) for column in (_ERROR, _ORDER))
+_ESTIMATE = Column(float, ".3e", always=False)
 _CONDITION = Column(float, ".3g", Tolerance(relative=1e-2))
 _OWN_CONDITION = _CONDITION._replace(always=False)
 _TIME = Column(float, ".3f")
@@ -75,6 +76,8 @@ COLUMNS = {
     "cut_cells": _COUNT,
     "volume": _MEASURE,
     "surface": _MEASURE,
+    "estimate_l2": _ESTIMATE,
+    "estimate_h1": _ESTIMATE,
     "error_flux": _OWN_ERROR,
     "error_divergence": _OWN_ERROR,
     "error_energy": _OWN_ERROR,
@@ -99,5 +102,5 @@ def format_value(column: str, value: Value) -> str:
     """A value as a table shows it."""
     if value is None or isinstance(value, str):
         return value or ""
-    style = COLUMNS[column].style if column in COLUMNS else ".12g"
+    style = COLUMNS[column].style if column in COLUMNS else _TIME.style if column == "seconds" else ".12g"
     return format(value, ".12g" if style == "d" and isinstance(value, float) else style)

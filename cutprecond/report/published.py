@@ -14,10 +14,11 @@ _NAMING = ("method", "preconditioner", "level")
 class Published:
     """Rows that join ours on whichever naming columns they fill. An empty cell matches anything."""
 
-    def __init__(self, rows: Sequence[Row] = (), naming: Sequence[str] = ()) -> None:
+    def __init__(self, rows: Sequence[Row] = ()) -> None:
+        self.rows = list(rows)
         self._joins: dict[tuple[str, ...], dict[tuple[Value, ...], Row]] = {}
         for row in rows:
-            columns = tuple(name for name in naming if name in row)
+            columns = tuple(name for name in row if name in _NAMING or name not in COLUMNS)
             self._joins.setdefault(columns, {}).setdefault(select(row, columns), {}).update(row)
 
     def value(self, row: Row, column: str) -> Value:
@@ -36,5 +37,4 @@ def read_published(path: Path, keys: Sequence[str]) -> Published:
             raise InputError(
                 f"{path}: '{name}' is not a result column or swept key; {suggest(name, [*keys, *COLUMNS])}"
             )
-    dotted = [name for name in columns if name not in COLUMNS]
-    return Published(rows, [*dotted, *_NAMING])
+    return Published(rows)

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
+from cutprecond.core.errors import Status
 from cutprecond.core.files import read_number
 from cutprecond.report.columns import COLUMNS, ORDERS, Row, Value, format_value
 
@@ -20,6 +22,25 @@ class Results:
         present = {name for row in self.rows for name in row}
         return [*self.keys, *(name for name, column in COLUMNS.items() if column.always or name in present)]
 
+    @cached_property
+    def systems(self) -> list[list[Row]]:
+        """The rows that solve the same system, which differ in their preconditioner."""
+        return grouped(self.rows, [*self.keys, "method", "level"])
+
+    @cached_property
+    def by_system(self) -> list[Row]:
+        """The best row of each, with the `seconds` of its fastest assembly, set-up and solve."""
+        fastest = (
+            min(filter(None, (seconds(row, "assembly", "setup", "solve") for row in rows)), default=None)
+            for rows in self.systems
+        )
+        lines = [best_row(rows) | {"seconds": time} for rows, time in zip(self.systems, fastest, strict=True)]
+        return with_orders(lines, [*self.keys, "method"])
+
+    @property
+    def estimated(self) -> bool:
+        return any("estimate_l2" in row for row in self.rows)
+
     def identity(self, row: Row) -> tuple[Value, ...]:
         """What tells a row from the others, the same in memory and after a trip through CSV."""
         return select(row, [*self.keys, "method", "level", "preconditioner"])
@@ -31,8 +52,8 @@ class Results:
 
     def sorted_like(self, model: Sequence[Row]) -> "Results":
         """The rows by sweep point and method as first met, then by level, then by preconditioner as in `model`."""
-        labels = _ranks([*model, *self.rows], ["preconditioner"])
-        series = _ranks([*self.rows, *model], [*self.keys, "method"])
+        labels = ranks([*model, *self.rows], ["preconditioner"])
+        series = ranks([*self.rows, *model], [*self.keys, "method"])
 
         def place(row: Row) -> tuple[Value, ...]:
             return series[select(row, [*self.keys, "method"])], row["level"], labels[select(row, ["preconditioner"])]
@@ -45,13 +66,61 @@ def select(row: Row, columns: Sequence[str]) -> tuple[Value, ...]:
     return tuple(read_number(value) if isinstance(value := row.get(name), str) else value for name in columns)
 
 
+def grouped(rows: Sequence[Row], columns: Sequence[str]) -> list[list[Row]]:
+    """The rows that agree in some columns, in the order in which they are first met."""
+    groups: dict[tuple[Value, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(select(row, columns), []).append(row)
+    return list(groups.values())
+
+
+def varying(rows: Sequence[Row], columns: Sequence[str]) -> list[str]:
+    return [name for name in columns if len({row[name] for row in rows}) > 1]
+
+
+def describe(row: Row, columns: Sequence[str]) -> str:
+    """Some of a row's names, briefly."""
+    last = [name.split(".")[-1] for name in columns]
+    keys = [short if last.count(short) == 1 else name for name, short in zip(columns, last, strict=True)]
+    prefixes = [
+        "level " if name == "level" else f"{key} = " * ("." in name) for name, key in zip(columns, keys, strict=True)
+    ]
+    return ", ".join(
+        prefix + format_value(name, row[name])
+        for prefix, name in zip(prefixes, columns, strict=True)
+        if row[name] != ""
+    )
+
+
+def best_row(rows: Sequence[Row]) -> Row:
+    """Of one system's rows, the converged one with the smallest residual, as its errors owe least to the solver."""
+
+    def doubt(row: Row) -> float:
+        residual = row.get("residual")
+        return residual if row["status"] == Status.CONVERGED and isinstance(residual, float) else math.inf
+
+    return min(rows, key=doubt)
+
+
+def seconds(row: Row, *stages: str) -> float | None:
+    """Of some stages of a converged solve."""
+    times = [time for stage in stages if isinstance(time := row.get(f"time_{stage}"), float)]
+    return sum(times) if times and row["status"] == Status.CONVERGED else None
+
+
+def error_column(row: Row, column: str) -> str:
+    """The column of an error, or of its estimate if the row has that instead."""
+    estimate = column.replace("error_", "estimate_")
+    return estimate if estimate in row else column
+
+
 def with_orders(rows: Sequence[Row], series: Sequence[str]) -> list[Row]:
     """Copies of the rows, with log(e₀/e)/log(h₀/h) from the last row of their series that has an error."""
     last: dict[tuple[Value, ...], tuple[float, float]] = {}
     ordered = [{name: value for name, value in row.items() if name not in ORDERS} for row in rows]
     for row in ordered:
         for order, column in ORDERS.items():
-            error, h, key = row.get(column), row.get("h"), (order, *select(row, series))
+            error, h, key = row.get(error_column(row, column)), row.get("h"), (order, *select(row, series))
             if isinstance(error, int | float) and isinstance(h, int | float) and error > 0:
                 if key in last and last[key][1] != h:
                     row[order] = math.log(last[key][0] / error) / math.log(last[key][1] / h)
@@ -64,11 +133,9 @@ def with_relative_dofs(rows: list[Row], keys: Sequence[str]) -> list[Row]:
 
     That method's levels are interpolated in logarithms, and not extrapolated.
     """
-    points: dict[tuple[Value, ...], list[Row]] = {}
     for row in rows:
         row.pop("relative_dofs", None)
-        points.setdefault(select(row, keys), []).append(row)
-    for members in points.values():
+    for members in grouped(rows, keys):
         last, solved = members[-1]["method"], [row for row in members if row.get("error_l2") and row.get("dofs")]
         by_level = {row["level"]: _logarithms(row) for row in solved if row["method"] == last}
         for row in (row for row in solved if row["method"] != last):
@@ -86,5 +153,5 @@ def _logarithms(row: Row) -> tuple[float, float]:
     return math.log(error), math.log(dofs)
 
 
-def _ranks(rows: Sequence[Row], columns: Sequence[str]) -> dict[tuple[Value, ...], int]:
+def ranks(rows: Sequence[Row], columns: Sequence[str]) -> dict[tuple[Value, ...], int]:
     return {key: rank for rank, key in enumerate(dict.fromkeys(select(row, columns) for row in rows))}

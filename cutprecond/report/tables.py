@@ -1,10 +1,8 @@
 """The convergence and iteration tables, laid out as in the papers."""
 
-import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import NamedTuple
 
 from tabulate import tabulate
@@ -13,7 +11,7 @@ from cutprecond.core.errors import Status
 from cutprecond.report.columns import COLUMNS, ORDERS, Row, Value, format_value
 from cutprecond.report.csv_files import format_csv
 from cutprecond.report.published import Published
-from cutprecond.report.results import Results, select, with_orders
+from cutprecond.report.results import Results, seconds, varying
 
 
 class Entry(NamedTuple):
@@ -41,26 +39,29 @@ class Table:
             list(columns), (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
         )
 
-    def markdown(self, title: str) -> str:
-        return f"# {escape(title)}\n\n{self.section()}"
+    @property
+    def full_caption(self) -> str:
+        return self.caption + " Published values are in brackets." * any(_filled(e.published) for e in self.entries)
 
-    def section(self) -> str:
-        """In markdown, with published values in brackets."""
+    def texts(self) -> tuple[list[str], list[tuple[str, ...]]]:
+        """The headings and the lines as they are shown."""
         shown = [entry for entry in self.entries if entry.heading != "method" or len(set(entry.ours)) > 1]
         cells = [
             [_cell(entry.column, *pair) for pair in zip(entry.ours, entry.published, strict=True)] for entry in shown
         ]
-        headings = [escape(entry.heading) for entry in shown]
-        body = tabulate(list(zip(*cells, strict=True)), headings, "pipe", stralign="right", disable_numparse=True)
-        note = " Published values are in brackets." if any(_filled(entry.published) for entry in shown) else ""
-        return f"{self.caption}{note}\n\n{body}\n"
+        return [entry.heading for entry in shown], list(zip(*cells, strict=True))
+
+    def markdown(self) -> str:
+        headings, lines = self.texts()
+        cells = [list(map(escape, line)) for line in lines]
+        body = tabulate(cells, list(map(escape, headings)), "pipe", stralign="right", disable_numparse=True)
+        return f"{self.full_caption}\n\n{body}\n"
 
 
 def make_tables(results: Results, published: Published, *, times: bool = False) -> dict[str, Table]:
     """The tables by name, each with one line per system."""
     naming = [*results.keys, "method", "level"]
-    systems = [list(rows) for _, rows in groupby(results.rows, lambda row: select(row, naming))]
-    lines = convergence_rows(results)
+    systems, lines = results.systems, results.by_system
 
     def entries(columns: Sequence[str]) -> list[Entry]:
         found = []
@@ -78,37 +79,31 @@ def make_tables(results: Results, published: Published, *, times: bool = False) 
         return [entry for entry in found if _filled(entry.ours)]
 
     sizes = [name for name in COLUMNS if name.startswith("dofs")]
-    errors = [name for order, error in ORDERS.items() for name in (error, order)]
+    errors = [name for order, error in ORDERS.items() for name in (error, error.replace("error", "estimate"), order)]
+    accuracy = "Unknowns, errors and orders."
+    if results.estimated:
+        accuracy = "Unknowns, and estimates of the errors and their orders from the distance to the finest level."
     qualities = ["conservation", "patch_stability", "unmatched_cells", "relative_dofs"]
     counts = by_preconditioner("iterations") + by_preconditioner("condition_preconditioned", "condition_")
     counts += by_preconditioner("inner_iterations", "inner_") + by_preconditioner("eigenvalue_min", "eigenvalue_min_")
     tables = {
-        "convergence": Table("Unknowns, errors and orders.", entries([*naming, "h", *sizes, *errors, *qualities])),
+        "convergence": Table(accuracy, entries([*naming, "h", *sizes, *errors, *qualities])),
         "iterations": Table("Iterations by preconditioner.", entries([*naming, "dofs", "condition"]) + counts),
     }
+    reached = entries([name for name in errors[:6] if name not in ORDERS])
+    if reached and varying(lines, ["method", *({"study"} & set(results.keys))]) and entries(["seconds"]):
+        caption = f"{'Estimated errors' if results.estimated else 'Errors'} against unknowns, and against the seconds"
+        work = entries([*naming, "dofs", "seconds"])
+        tables["efficiency"] = Table(f"{caption} of assembly and the fastest set-up and solve.", work + reached)
     if times:
-        seconds = by_preconditioner("time_solve")
-        tables["times"] = Table("Seconds of set-up and solve by preconditioner.", entries([*naming, "dofs"]) + seconds)
+        solving = by_preconditioner("time_solve")
+        tables["times"] = Table("Seconds of set-up and solve by preconditioner.", entries([*naming, "dofs"]) + solving)
     return tables
 
 
-def convergence_rows(results: Results) -> list[Row]:
-    """One row per system: the converged one with the smallest residual, as its errors owe least to the solver."""
-
-    def doubt(row: Row) -> float:
-        residual = row.get("residual")
-        return residual if row["status"] == Status.CONVERGED and isinstance(residual, float) else math.inf
-
-    series = [*results.keys, "method"]
-    systems = groupby(results.rows, lambda row: select(row, [*series, "level"]))
-    return with_orders([min(rows, key=doubt) for _, rows in systems], series)
-
-
-def format_report(results: Results, published: Published, title: str, *, times: bool = False) -> str:
-    """All tables in markdown."""
-    return "\n".join(
-        [f"# {escape(title)}\n", *(table.section() for table in make_tables(results, published, times=times).values())]
-    )
+def format_tables(title: str, tables: Iterable[Table]) -> str:
+    """In markdown."""
+    return "\n".join([f"# {escape(title)}\n", *(table.markdown() for table in tables)])
 
 
 def escape(text: str) -> str:
@@ -117,13 +112,9 @@ def escape(text: str) -> str:
 
 
 def _entry(row: Row, column: str) -> Value:
-    status, setup, solve = row.get("status"), row.get("time_setup"), row.get("time_solve")
+    status = row.get("status")
     if column == "time_solve":
-        return (
-            setup + solve
-            if isinstance(setup, float) and isinstance(solve, float) and status == Status.CONVERGED
-            else None
-        )
+        return seconds(row, "setup", "solve")
     if column != "iterations":
         return row.get(column)
     if status == Status.MAX_ITERATIONS and "iterations" in row:
@@ -132,11 +123,11 @@ def _entry(row: Row, column: str) -> Value:
 
 
 def _cell(column: str, ours: Value, published: Value) -> str:
-    text = escape(format_value(column, ours))
+    text = format_value(column, ours)
     if published is None:
         return text
     theirs = format_value(column, published)
-    return f"{text} ({escape(re.sub(r'(?<=[.][0-9]{2})0(?=e)', '', theirs))})".lstrip()
+    return f"{text} ({re.sub(r'(?<=[.][0-9]{2})0(?=e)', '', theirs)})".lstrip()
 
 
 def _first(published: Published, rows: Sequence[Row], column: str) -> Value:

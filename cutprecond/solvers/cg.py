@@ -35,6 +35,7 @@ def conjugate_gradients(matrix: Operator, rhs: Floats, precondition: Apply, rule
         update(r, 1.0, -rho / curvature, q)
         z = precondition(r)
 
+        monitor.note(norm(r))
         verdict = monitor.judge(step, x, r, z, rho / curvature)
         if verdict in (Verdict.CONVERGED, Verdict.STAGNATED):
             return monitor.outcome(x, Status[verdict.name], step)

@@ -27,6 +27,7 @@ def flexible_gmres(matrix: Operator, rhs: Floats, precondition: Apply, rule: Sto
         if not cycle.extend(matrix, precondition):
             reason = "the matrix or the preconditioner gave a number that is not finite"
             return monitor.outcome(cycle.solution(), Status.NON_FINITE, step - 1, reason)
+        monitor.note(cycle.residual_norm)
         verdict = Verdict.CONTINUE
         if monitor.may_stop(cycle.residual_norm) and monitor.meets_residual(r := cycle.residual()):
             x = cycle.solution()

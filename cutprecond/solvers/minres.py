@@ -10,7 +10,7 @@ from cutprecond.core.errors import CaseError, Status
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.stopping import Monitor, Outcome, StoppingRule, Verdict
 from cutprecond.solvers.system import Apply
-from cutprecond.solvers.vectors import dot, update
+from cutprecond.solvers.vectors import dot, norm, update
 
 
 def minres(matrix: Operator, rhs: Floats, precondition: Apply, rule: StoppingRule) -> Outcome:
@@ -25,6 +25,7 @@ def minres(matrix: Operator, rhs: Floats, precondition: Apply, rule: StoppingRul
             r, z, exhausted = next(steps)
         except CaseError as error:
             return monitor.outcome(x, error.status, step - 1, str(error))
+        monitor.note(norm(r))
         verdict = monitor.judge(step, x, r, z, 1.0)
         if verdict in (Verdict.CONVERGED, Verdict.STAGNATED):
             return monitor.outcome(x, Status[verdict.name], step)

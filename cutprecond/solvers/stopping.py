@@ -8,6 +8,7 @@ the next correction must be small beside the iterate itself.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -50,6 +51,7 @@ class Outcome(NamedTuple):
     iterations: int
     residual: float  # the recomputed ‖b − Ax‖ / ‖b‖
     message: str = ""
+    history: Sequence[float] = ()  # ‖r‖/‖b‖ of the iterated system by the recurrence, from step 0 on
 
 
 class Verdict(Enum):
@@ -74,6 +76,11 @@ class Monitor:
         self._allowed = math.inf if rule.norm == "error" else min(gap * self._reduction, self._reduction**0.5)
         self._first_met: tuple[int, float] | None = None  # the step, and the relative residual there
         self._at_restart = math.inf
+        self._history = [1.0]
+
+    def note(self, residual_norm: float) -> None:
+        """Record a step's ‖r‖₂."""
+        self._history.append(residual_norm / self._own_rhs_norm)
 
     def may_stop(self, residual_norm: float) -> bool:
         """Whether an iterate with this ‖r‖₂ is worth judging."""
@@ -122,7 +129,7 @@ class Monitor:
             reason += "correction was still too large in some unknowns; went on"
         elif status == Status.CONVERGED and size > 100 * self._reduction:
             reason = f"the stopping rule holds, but the true residual is only {size:.1e}"
-        return Outcome(x, status, steps, size, reason)
+        return Outcome(x, status, steps, size, reason, self._history)
 
     def _measure(self, x: Floats, r: Floats, z: Floats) -> float:
         if self._rule.solution is not None:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeAlias
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.sparse import selection
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.products import galerkin
 
@@ -50,6 +53,21 @@ class System:
     @property
     def size(self) -> int:
         return len(self.rhs)
+
+    def all_subspaces(self) -> dict[str, Callable[[], Subspace]]:
+        """`subspaces`, or for a saddle point system the blocks of its unknowns."""
+        if (saddle := self.saddle) is None:
+            return dict(self.subspaces)
+
+        def block(unknowns: Ints, name: str) -> Subspace:
+            embedding = selection(unknowns, np.arange(len(unknowns)), (self.size, len(unknowns)))
+            if name == "primal":
+                return Subspace(embedding, saddle.primal.prolongations, saddle.primal.near_interface)
+            return Subspace(embedding, None)
+
+        names = ["primal", *("multiplier" if c.stiffness else "pressure" for c in saddle.constraints)]
+        blocks = saddle.split(np.arange(self.size))
+        return {name: partial(block, unknowns, name) for name, unknowns in zip(names, blocks, strict=True)}
 
     def restrict(self, subspace: Subspace) -> System:
         """The Galerkin system on a subspace."""
@@ -108,7 +126,7 @@ class Saddle(NamedTuple):
     primal: System  # A's, but without the matrix: see `saddle.primal_system`
     constraints: Sequence[Constraint]  # that on the interface comes last
 
-    def split(self, x: Floats) -> list[Floats]:
+    def split(self, x: NDArray[Any]) -> list[NDArray[Any]]:
         """Views of the primal unknowns, and of each multiplier."""
         return np.split(x, np.cumsum([self.primal.size, *(len(c.rhs) for c in self.constraints[:-1])]))
 

@@ -57,7 +57,9 @@ class Case:
             exclude={"refinement": {"levels"}, "solver": {"allow_unconverged"}},
         )
         own = [part and part.model_dump(mode="json", exclude={"label"}) for part in (self.method, preconditioner)]
-        text = json.dumps([shared, own, self.level, self.variant.inputs, build()])
+        text = json.dumps(
+            [shared, own, self.level, self.variant.inputs, preconditioner and preconditioner.sources, build()]
+        )
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

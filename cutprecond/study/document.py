@@ -19,6 +19,7 @@ class Document:
     name: str  # of the file, in messages
     folder: Path  # which file names are relative to
     lines: Mapping[Key, int] = field(default_factory=dict)
+    text: str = ""
     edits: tuple[tuple[Key, str], ...] = ()  # keys that were set afterwards, and by what
 
     def get(self, key: str) -> Any:
@@ -79,15 +80,16 @@ def dotted_name(key: Key) -> str:
 
 
 def read_document(path: Path) -> Document:
+    text = read_text(path, MAX_BYTES)
     try:
-        data, lines = read_yaml(read_text(path, MAX_BYTES))
+        data, lines = read_yaml(text)
     except YamlError as error:
         raise InputError(f"{path}:{error.line}: {error}") from None
     if not isinstance(data, dict):
         raise InputError(
             f"{path}: a spec is a mapping with `geometry`, `problem` and `refinement`; try `cutprecond init`"
         )
-    return Document(data, str(path), path.parent, lines)
+    return Document(data, str(path), path.parent, lines, text)
 
 
 def _spelling(mapping: Mapping[str, Any], name: str) -> str:

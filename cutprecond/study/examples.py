@@ -1,6 +1,8 @@
 """The shipped specs, which `init` copies."""
 
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from cutprecond.core.errors import InputError, suggest
 from cutprecond.core.version import PACKAGE
@@ -19,8 +21,7 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     spec = examples.get(name.lower().removesuffix(".yaml"))
     if spec is None:
         raise InputError(f"unknown example '{name}'; {suggest(name, examples)}")
-    document = read_document(spec)
-    names = filter(None, [spec.name, document.get("published"), document.get("geometry").get("mesh")])
+    names = [spec.name, *_named_files(read_document(spec).data)]
     contents = {folder / name: (spec.parent / name).read_bytes() for name in names}
     for target, content in contents.items():
         if target.exists() and target.read_bytes() != content:
@@ -29,3 +30,8 @@ def copy_example(name: str, folder: Path) -> list[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         target.write_bytes(content)
     return list(contents)
+
+
+def _named_files(node: Any) -> Iterator[str]:
+    for key, value in node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ():
+        yield from [value] if key in ("published", "mesh", "file") else _named_files(value)

@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,14 +18,16 @@ from cutprecond.core.files import write_atomically
 from cutprecond.core.version import __version__, build
 from cutprecond.report.columns import Row
 from cutprecond.report.csv_files import format_csv
-from cutprecond.report.spectra import format_spectra
-from cutprecond.report.tables import make_tables
+from cutprecond.report.files import NAMES, Report
+from cutprecond.report.series_files import format_histories, format_spectra
 from cutprecond.study.journal import Journal
+from cutprecond.study.products import Products
 from cutprecond.study.runner import Run
 from cutprecond.study.solving import installed_memory
+from cutprecond.study.stored import FORMAT, compare, make_report, read_report, refuse_newer_format
 
-FORMAT = 1
-_OPTIONAL_FILES = ("times.csv", "times.md", "spectrum.csv", "convergence.png", "iterations.png", "spectrum.png")
+_REPORT = ".report"
+"""Marks a folder that `report` made, and whose files it may replace."""
 
 
 @contextmanager
@@ -42,53 +44,59 @@ def exclusive(lock: Path, what: Path) -> Iterator[None]:
         yield
 
 
-def refuse_newer_format(record: Path) -> None:
-    """Leave alone what a later cutprecond wrote."""
-    try:
-        newer = json.loads(record.read_bytes())["format_version"] > FORMAT
-    except (OSError, ValueError, KeyError, TypeError):
-        return
-    if newer:
-        raise InputError(f"{record} was written by a newer cutprecond; upgrade, or choose another folder")
-
-
 def run_into(
     folder: Path, run: Run, threads: int, *, resume: bool, starting: Callable[[Row], None] = lambda _: None
 ) -> Iterator[Row]:
     """Execute a run, keeping the folder's files up to date with its rows."""
     with exclusive(folder / ".lock", folder):
         refuse_newer_format(folder / "run.json")
-        due, stored = 0.0, 0
+        journal, due = Journal(folder / "journal.jsonl"), 0.0
+        products = Products(run.study, folder, journal, resume=resume)
         try:
-            for row in run.execute(Journal(folder / "journal.jsonl"), resume=resume, starting=starting):
+            for row in run.execute(journal, products, resume=resume, starting=starting):
                 # The journal has the row already. In a sweep of many small cases the tables may lag a little.
                 if (start := time.perf_counter()) >= due:
-                    _store(folder, run, threads)
-                    stored = len(run.finished)
-                    due = start + 10 * (time.perf_counter() - start) if stored > 100 else 0.0
+                    _store(folder, run, _record(run, threads))
+                    due = start + 10 * (time.perf_counter() - start) if len(run.finished) > 100 else 0.0
                 yield row
         finally:
-            if stored < len(run.finished):
-                _store(folder, run, threads)
-        plots = run.study.spec.output.plots
-        if plots or (plots is None and (len(run.finished) > 1 or "spectrum" in run.study.spec.measure)):
-            from cutprecond.report.plots import draw_plots
-
-            for name, image in draw_plots(run.results, run.study.title):
-                write_atomically(folder / f"{name}.png", image)
+            record = _record(run, threads) | {"views": products.views}
+            if run.finished:
+                _store(folder, run, record, {"residuals.csv": format_histories(run.results)})
+        _write(folder, make_report(folder, record, run.results).picture_files())
 
 
-def _store(folder: Path, run: Run, threads: int) -> None:
+def rebuild(folders: Sequence[Path], out: Path | None) -> tuple[Report, Path]:
+    """Write one folder's tables and pictures anew, or the comparison of several. Returns where."""
+    report = read_report(folders[0]) if len(folders) == 1 else compare(folders)
+    target = out or (folders[0] if len(folders) == 1 else Path(os.path.normpath(folders[0] / "../comparison")))
+    in_place = len(folders) == 1 and target.resolve() == folders[0].resolve()
+    taken = () if (target / _REPORT).exists() else ("results.csv", *NAMES)
+    if not in_place and any((target / name).exists() for name in ("run.json", *taken)):
+        raise InputError(f"{target} holds other results; choose another folder with --out")
+    with exclusive(target / ".lock", target):
+        files = {**report.picture_files(), **report.table_files()}
+        if not in_place:
+            files = {_REPORT: "", **files, "results.csv": format_csv(report.results.columns, report.results.rows)}
+        _write(target, files, NAMES)
+    return report, target
+
+
+def _store(folder: Path, run: Run, record: Mapping[str, Any], more: Mapping[str, str] | None = None) -> None:
     results, study = run.results, run.study
-    files = {"results.csv": format_csv(results.columns, results.rows)}
-    for name, table in make_tables(results, study.published, times=study.spec.output.times).items():
-        files |= {f"{name}.csv": table.csv(), f"{name}.md": table.markdown(study.title)}
+    report = Report(study.title, results, study.published, study.spec.output.times, study.spec.output.latex)
+    files = {"results.csv": format_csv(results.columns, results.rows), **report.table_files(), **(more or {})}
     if "spectrum" in study.spec.measure:
         files["spectrum.csv"] = format_spectra(results)
-    files["run.json"] = json.dumps(_record(run, threads), indent=2, ensure_ascii=False) + "\n"
+    files["run.json"] = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+    _write(folder, files, [*NAMES, "residuals.csv", "spectrum.csv"])
+
+
+def _write(folder: Path, files: Mapping[str, str | bytes], outdated: Sequence[str] = ()) -> None:
+    """Files that are `outdated` and not replaced are removed, as they would show an earlier run."""
     for name, content in files.items():
         write_atomically(folder / name, content)
-    for name in set(_OPTIONAL_FILES) - set(files):  # they would show an earlier run
+    for name in set(outdated) - set(files):
         (folder / name).unlink(missing_ok=True)
 
 
@@ -99,6 +107,11 @@ def _record(run: Run, threads: int) -> dict[str, Any]:
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
         "complete": len(run.finished) == run.study.row_count,
         "spec": run.study.spec.model_dump(mode="json", exclude_none=True),
+        "title": run.study.title,
+        "source": run.study.source,
+        "published": run.study.published.rows,
+        "plots": run.study.plots,
+        "views": [],
         "versions": {"cutprecond": __version__, "build": build(), "python": platform.python_version()}
         | {name: sys.modules[name].__version__ for name in loaded},
         "machine": {

@@ -2,14 +2,14 @@
 
 import math
 import re
-from functools import cached_property
-from pathlib import Path
+from functools import cache, cached_property, partial
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from cutprecond.core.errors import InputError
-from cutprecond.core.options import Count, Number, Options
+from cutprecond.core.options import Count, FileName, Number, Options, as_list, read_input
 from cutprecond.mesh.base import Mesh
 from cutprecond.mesh.gmsh import read_gmsh
 from cutprecond.mesh.grid import Grid
@@ -19,6 +19,7 @@ from cutprecond.mesh.simplices import SimplexMesh
 from cutprecond.methods import Domain
 from cutprecond.problem import field
 from cutprecond.problem.formula import Formula
+from cutprecond.problem.samples import Lattice
 from cutprecond.problem.shapes import KEY, Shapes
 
 MAX_LEVEL = 30
@@ -40,20 +41,7 @@ def read_levels(given: Any) -> tuple[int, ...]:
     return tuple(sorted(levels))
 
 
-def as_list(given: Any) -> Any:
-    """Let one item stand for a list of one."""
-    return given if isinstance(given, list | tuple) else [given]
-
-
-def _find_file(name: str, info: ValidationInfo) -> str:
-    path: Path = (info.context or {}).get("folder", Path()) / name.replace("\\", "/")
-    if not path.is_file():
-        raise InputError(f"there is no file {path}; file names are relative to the spec")
-    return name.replace("\\", "/")
-
-
 Levels = Annotated[tuple[int, ...], BeforeValidator(read_levels, json_schema_input_type=int | str | list[int | str])]
-FileName = Annotated[str, Field(max_length=1000), AfterValidator(_find_file)]
 
 
 class Geometry(Options):
@@ -73,17 +61,14 @@ class Geometry(Options):
             if not 1e-30 < upper - lower < 1e30:
                 message = f"expected [lower, upper] along {'xyz'[axis]}, from 1e-30 to 1e30 apart, not {[lower, upper]}"
                 raise InputError(message, (axis,))
-        (info.context or {})["dimension"] = len(box)
+        (info.context or {}).update(dimension=len(box), box=box)
         return box
 
     @field_validator("mesh")
     @classmethod
     def _read_mesh(cls, name: str, info: ValidationInfo) -> str:
-        if info.context:
-            meshes = info.context["meshes"]
-            if name not in meshes:
-                meshes[name] = read_gmsh(info.context["folder"] / name)
-            info.context["dimension"] = meshes[name].dim
+        coarse = read_input(info, (), name, read_gmsh)
+        (info.context or {}).update(dimension=coarse.dim, mesh=coarse)
         return name
 
     @model_validator(mode="after")
@@ -127,25 +112,31 @@ class Meshes:
             raise InputError(message, ("refinement", "cells"))
         self._counts = (cells or ()) * (self.dim // len(cells or (1,)))
 
-    @cached_property
-    def level_set(self) -> field.Field | None:
-        if self._formula:
-            return field.Field([self._formula.expression], ("geometry", "level_set"))
-        phi = self._shape.level_set() if self._shape else None
-        return field.Field([phi], KEY) if phi else None
+    def level_set(self, level: int) -> field.Field:
+        if self._shape:
+            return field.Field([self._shape.level_set(self._lattice(level))], KEY)
+        assert self._formula is not None
+        return field.Field([self._formula.expression], ("geometry", "level_set"))
 
     def domain(self, level: int) -> Domain:
-        return Domain(self.build(level), level, self.level_set, self._shape)
+        level_set = cache(partial(self.level_set, level))
+        mesh = refine_near(self._uniform(0), level_set(), level) if self._local else self._uniform(level)
+        return Domain(mesh, level, level_set, self._shape)
 
     def cell_count(self, level: int) -> int:
         """The number of simplices, without building anything. With local refinement it is a rough guess."""
         growth = 2 ** (self.dim * level)
         return int(self._coarse_cells * (min(growth, 8 * growth >> level) if self._local else growth))
 
-    def build(self, level: int) -> Mesh:
-        if self._local and self.level_set:
-            return refine_near(self._uniform(0), self.level_set, level)
-        return self._uniform(level)
+    def _lattice(self, level: int) -> Lattice:
+        """That of a grid's vertices, or for a mesh file one as fine as its smaller cells."""
+        if self._coarse is None:
+            lower, upper = np.array(self._box).T
+            spacing = (upper - lower) / self._counts
+        else:
+            lower, upper = self._coarse.bounds
+            spacing = np.full(self.dim, np.quantile(self._coarse.maps(np.arange(self._coarse_cells)).h, 0.1))
+        return Lattice(tuple(lower), tuple(upper), tuple(spacing / 2**level))
 
     def _uniform(self, level: int) -> Mesh:
         if self._coarse is None:

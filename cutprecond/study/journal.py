@@ -12,7 +12,7 @@ _WORTH_RETRYING = (Status.FAILED, Status.TOO_LARGE)
 
 
 class Journal:
-    """Rows by the fingerprint of their case. Lines are only ever appended."""
+    """Rows by the fingerprint of their case, and what `Products` made of them. Lines are only ever appended."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -22,9 +22,9 @@ class Journal:
         for line in content.splitlines():
             try:
                 entry = json.loads(line)
-                if entry["format"] == FORMAT and entry["values"]["status"] not in _WORTH_RETRYING:
+                if entry["format"] == FORMAT and entry["values"].get("status") not in _WORTH_RETRYING:
                     self._values[entry["fingerprint"]] = entry["values"]
-            except (ValueError, KeyError, TypeError):
+            except (ValueError, KeyError, TypeError, AttributeError):
                 continue  # a line that a crash or a full disk cut short
 
     def recall(self, fingerprint: str) -> Row | None:

@@ -1,12 +1,12 @@
 """From a spec file and the command line's changes to a validated study."""
 
-import hashlib
 import itertools
 import json
 import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,14 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from cutprecond.core.errors import InputError
-from cutprecond.mesh.simplices import SimplexMesh
+from cutprecond.core.files import Inputs
+from cutprecond.core.options import as_list
 from cutprecond.problem.formula import Scope
 from cutprecond.report.columns import Value
 from cutprecond.report.published import Published, read_published
 from cutprecond.study.cases import Case, Variant, cases_of
 from cutprecond.study.document import Document, dotted_name, read_document
-from cutprecond.study.geometry import Meshes, as_list
+from cutprecond.study.geometry import Meshes
 from cutprecond.study.spec import Spec
 from cutprecond.study.yaml_reader import read_yaml
 
@@ -35,6 +36,7 @@ class Study:
     spec: Spec  # at the first point of the sweep
     cases: list[Case]
     published: Published
+    source: str  # the spec's text, and the changes to it
 
     @property
     def keys(self) -> list[str]:
@@ -46,6 +48,11 @@ class Study:
         return self.spec.title or self.name
 
     @property
+    def plots(self) -> bool:
+        stated = self.spec.output.plots
+        return self.row_count > 1 or "spectrum" in self.spec.measure if stated is None else stated
+
+    @cached_property
     def row_count(self) -> int:
         return sum(len(case.preconditioners) for case in self.cases)
 
@@ -74,14 +81,14 @@ def load_study(
     for dotted, value in settings:
         document = _apply_setting(document, dotted, value)
     document = _spell_out_sweep(document)
-    meshes: dict[str, SimplexMesh] = {}
+    inputs = Inputs(document.folder)
     sweep = document.get("sweep")
 
     def variant(values: Sequence[Any]) -> Variant:
         edited = document
         for name, value in zip(sweep, values, strict=True):
             edited = edited.with_value(document.full_key(name), value, document.place(("sweep", name))[0])
-        return _validate(edited, dict(zip(sweep, map(_cell, values), strict=True)), meshes)
+        return _validate(edited, dict(zip(sweep, map(_cell, values), strict=True)), inputs)
 
     firsts = [values[0] for values in sweep.values()]
     if levels is None and check:
@@ -97,7 +104,9 @@ def load_study(
     _warn_of_kinks(first)
     file = first.spec.published
     published = read_published(document.folder / file, list(sweep)) if file else Published()
-    return Study(source.stem if isinstance(source, Path) else "study", first.spec, cases, published)
+    changes = [*settings, *([("refinement.levels", levels)] if levels is not None else [])]
+    text = document.text + "".join(f"\n# run with {key} = {value}" for key, value in changes if document.text)
+    return Study(source.stem if isinstance(source, Path) else "study", first.spec, cases, published, text)
 
 
 def _apply_setting(document: Document, dotted: str, value: Any) -> Document:
@@ -147,14 +156,15 @@ def _cell(value: Any) -> Value:
     return value if isinstance(value, int | float | str) and not isinstance(value, bool) else json.dumps(value)
 
 
-def _validate(document: Document, point: dict[str, Value], meshes: dict[str, SimplexMesh]) -> Variant:
+def _validate(document: Document, point: dict[str, Value], inputs: Inputs) -> Variant:
     try:
         parameters = document.get("parameters")
         scope = Scope(parameters if isinstance(parameters, dict) else None)
-        spec = Spec.model_validate(document.data, context={"scope": scope, "folder": document.folder, "meshes": meshes})
-        file = spec.geometry.mesh
-        inputs = hashlib.sha256((document.folder / file).read_bytes()).hexdigest() if file else ""
-        return Variant(point, document, spec, Meshes(spec.geometry, spec.refinement, meshes.get(file or "")), inputs)
+        context: dict[str, Any] = {"scope": scope, "inputs": inputs}
+        inputs.digests.clear()
+        spec = Spec.model_validate(document.data, context=context)
+        meshes = Meshes(spec.geometry, spec.refinement, context.get("mesh"))
+        return Variant(point, document, spec, meshes, "".join(sorted(inputs.digests)))
     except ValidationError as error:
         faults = error.errors()
         # A list whose items were refused is also reported as too short.

@@ -11,9 +11,10 @@ from cutprecond.core.files import write_atomically
 from cutprecond.report.columns import COLUMNS, Row, Tolerance, Value, format_value
 from cutprecond.report.csv_files import format_csv, read_csv
 from cutprecond.report.results import Results
-from cutprecond.report.tables import format_report
-from cutprecond.study.folder import FORMAT, exclusive, refuse_newer_format
+from cutprecond.report.tables import format_tables, make_tables
+from cutprecond.study.folder import exclusive
 from cutprecond.study.loading import Study
+from cutprecond.study.stored import FORMAT, refuse_newer_format
 
 
 class Reference:
@@ -63,7 +64,8 @@ class Reference:
         order = [case.names(label) for case in self._study.cases for label in case.preconditioners]
         results = Results(self._study.keys, list(self._rows.values())).sorted_like(order)
         write_atomically(self.path, format_csv(results.columns, results.rows))
-        write_atomically(self.path.with_suffix(".md"), format_report(results, self._study.published, self._study.title))
+        tables = make_tables(results, self._study.published).values()
+        write_atomically(self.path.with_suffix(".md"), format_tables(self._study.title, tables))
         write_atomically(self.path.with_suffix(".json"), json.dumps({"format_version": FORMAT}) + "\n")
 
 

@@ -1,16 +1,18 @@
 """Running a study's cases, and deciding how it went."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from cutprecond.core.errors import Status
 from cutprecond.report.columns import Row
-from cutprecond.report.results import Results
+from cutprecond.report.results import Results, best_row
 from cutprecond.solvers.solver import EXCUSABLE
 from cutprecond.study.cases import Case
 from cutprecond.study.journal import Journal
 from cutprecond.study.loading import Study
+from cutprecond.study.products import Level, Products
 from cutprecond.study.solving import Solved, solve_case
 
 log = logging.getLogger("cutprecond")
@@ -47,21 +49,40 @@ class Run:
         ]
 
     def execute(
-        self, journal: Journal | None = None, *, resume: bool = False, starting: Callable[[Row], None] = lambda _: None
+        self,
+        journal: Journal | None = None,
+        products: Products | None = None,
+        *,
+        resume: bool = False,
+        starting: Callable[[Row], None] = lambda _: None,
     ) -> Iterator[Row]:
-        """Solve the cases in order, and yield each row once it is in the journal."""
-        for case in self.study.cases:
-            said: set[str] = set()
-            for label, values, bad_input in _solve_or_recall(case, journal, resume, starting):
-                row = case.names(label) | values
-                self.finished.append((case, row))
-                message = str(values.get("message", ""))
-                if bad_input:
-                    self.bad_input.append(message)
-                elif message and message not in said:
-                    said.add(message)
-                    log.warning("%s: %s: %s", Results(self.study.keys, []).name(row), row["status"], message)
-                yield row
+        """Solve the cases in order, and yield each row once it is in the journal. Estimates join it later."""
+        for _, series in groupby(self.study.cases, lambda case: (id(case.variant), case.method_label)):
+            levels = []
+            for case in series:
+                rows: list[Row] = []
+                answer = None
+                for solved in _solve_or_recall(case, journal, resume, starting):
+                    rows.append(self._finish(case, solved, rows))
+                    answer = solved.answer if best_row(rows) is rows[-1] else answer
+                    del solved  # or its system would stay in memory beside the next
+                    yield rows[-1]
+                levels.append(Level(case, rows))
+                if products:
+                    products.after_case(levels[-1], answer)
+            del answer
+            if products:
+                products.after_series(levels)
+
+    def _finish(self, case: Case, solved: Solved, earlier: Sequence[Row]) -> Row:
+        row = case.names(solved.label) | solved.values
+        self.finished.append((case, row))
+        message = str(row.get("message", ""))
+        if solved.bad_input:
+            self.bad_input.append(message)
+        elif message and all(other.get("message") != message for other in earlier):
+            log.warning("%s: %s: %s", Results(self.study.keys, []).name(row), row["status"], message)
+        return row
 
 
 def _excused(case: Case, row: Row) -> bool:

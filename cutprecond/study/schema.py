@@ -26,6 +26,7 @@ class Section(NamedTuple):
 
 
 def sections() -> Iterator[Section]:
+    PRECONDITIONERS.find_more()
     yield _section("spec", Spec)
     for name, field in Spec.model_fields.items():
         model = field.annotation
@@ -49,17 +50,18 @@ def _default(field: FieldInfo) -> str:
     value = field.get_default(call_default_factory=True)
     if isinstance(value, Options):
         return value.name if isinstance(value, Component) else ""
-    return "" if value in (None, (), {}) else json.dumps(value).strip('"')
+    return "" if value in (None, (), {}) else json.dumps(value, default=str).strip('"')
 
 
 def _meaning(field: FieldInfo) -> str:
     if get_origin(field.annotation) is not Literal:
         return field.description or ""
-    return f"{field.description} One of: {', '.join(get_args(field.annotation))}."
+    return f"{field.description or ''} One of: {', '.join(map(str, get_args(field.annotation)))}.".lstrip()
 
 
 def json_schema() -> dict[str, Any]:
     """For editors. It describes the usual spelling: the loader also forgives letter case."""
+    PRECONDITIONERS.find_more()
     models: list[type[Options]] = [Spec, *(component for registry in _REGISTRIES for component in registry)]
     definitions = models_json_schema([(model, "validation") for model in models])[1]["$defs"]
     for registry in _REGISTRIES:

@@ -41,6 +41,7 @@ def run(
     from cutprecond.core.threads import available_cores, using_threads
     from cutprecond.study.folder import run_into
     from cutprecond.study.loading import load_study
+    from cutprecond.study.products import Products
     from cutprecond.study.runner import Run
 
     if threads is not None and threads < 1:
@@ -51,7 +52,10 @@ def run(
     state = Run(load_study(spec if isinstance(spec, Mapping) else Path(spec), list((settings or {}).items()), levels))
     threads = threads or available_cores()
     with using_threads(threads):
-        rows = state.execute() if out is None else run_into(Path(out, state.study.name), state, threads, resume=resume)
+        if out is None:
+            rows = state.execute(products=Products(state.study))
+        else:
+            rows = run_into(Path(out, state.study.name), state, threads, resume=resume)
         for _ in rows:
             pass
     if state.bad_input:

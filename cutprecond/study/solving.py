@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, InputError, Status
 from cutprecond.core.jit import clock
 from cutprecond.core.sparse import MAX_INDEX
 from cutprecond.methods import Discretisation
 from cutprecond.report.columns import Row, Value
-from cutprecond.report.spectra import pack_spectra
+from cutprecond.report.series_files import pack_history, pack_spectra
 from cutprecond.solvers import spectra
 from cutprecond.solvers.eigenvalues import spectrum
 from cutprecond.solvers.factors import factorise
@@ -27,10 +28,16 @@ from cutprecond.study.cases import Case
 log = logging.getLogger("cutprecond")
 
 
+class Answer(NamedTuple):
+    discretisation: Discretisation
+    solution: Floats | None  # if the solve converged
+
+
 class Solved(NamedTuple):
     label: str  # of the preconditioner
     values: Row
     bad_input: bool  # the spec is at fault, such as a formula that is undefined on the mesh
+    answer: Answer | None = None
 
 
 def solve_case(case: Case, labels: Sequence[str]) -> Iterator[Solved]:
@@ -43,10 +50,12 @@ def solve_case(case: Case, labels: Sequence[str]) -> Iterator[Solved]:
         shared.estimate("condition", partial(spectra.condition, discretisation.system))
     for label in labels:
         attempt = _Attempt(case, dict(shared.values), shared.too_coarse)
+        solution = None
         if discretisation and "status" not in shared.values:
             with attempt.guarded():
-                _solve(discretisation, label, attempt)
-        yield Solved(label, attempt.values, shared.bad_input or attempt.bad_input)
+                solution = _solve(discretisation, label, attempt)
+        answer = Answer(discretisation, solution) if discretisation else None
+        yield Solved(label, attempt.values, shared.bad_input or attempt.bad_input, answer)
 
 
 class _Attempt:
@@ -103,17 +112,23 @@ class _Attempt:
                 self.remark(f"no `{column}`: {error}")
 
 
-def _discretise(case: Case, attempt: _Attempt) -> Discretisation:
+def discretise_case(case: Case, columns: Row | None = None) -> Discretisation:
+    """`columns` gets h as soon as that is known."""
     spec, meshes = case.variant.spec, case.variant.meshes
     cells = meshes.cell_count(case.level)
     needed = case.method.memory(cells, meshes.dim, spec.problem)
     if needed > installed_memory() or cells > MAX_INDEX:
         limits = f"the limits are {installed_memory() / 1e9:.3g} GB on this machine and 2^31 cells"
         raise CaseError(Status.TOO_LARGE, f"{cells:.3g} cells need about {needed / 1e9:.3g} GB of memory; {limits}")
+    domain = meshes.domain(case.level)
+    if columns is not None:
+        columns["h"] = domain.mesh.h
+    return case.method.discretise(domain, spec.problem)
+
+
+def _discretise(case: Case, attempt: _Attempt) -> Discretisation:
     with attempt.timed("assembly"):
-        domain = meshes.domain(case.level)
-        attempt.values["h"] = domain.mesh.h
-        discretisation = case.method.discretise(domain, spec.problem)
+        discretisation = discretise_case(case, attempt.values)
     attempt.values |= {"dofs": discretisation.system.size, **discretisation.columns}
     attempt.remark(discretisation.remark)
     attempt.too_coarse = discretisation.too_coarse
@@ -122,7 +137,7 @@ def _discretise(case: Case, attempt: _Attempt) -> Discretisation:
     return discretisation
 
 
-def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> None:
+def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> Floats | None:
     spec, preconditioner = attempt.case.variant.spec, attempt.case.preconditioners[label]
     system = spec.solver.demand(discretisation.system)
     with attempt.timed("setup"):
@@ -133,6 +148,8 @@ def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> Non
     with attempt.timed("solve"):
         outcome = spec.solver.solve(system, iteration)
     attempt.values |= {"iterations": outcome.iterations, "residual": outcome.residual, **iteration.columns()}
+    if preconditioner:
+        attempt.values["history"] = pack_history(outcome.history)
     attempt.end(outcome.status, outcome.message)
     measurable = len(iteration.rhs) and outcome.status not in (Status.INDEFINITE, Status.NON_FINITE)
     if "condition_preconditioned" in spec.measure and measurable:
@@ -140,13 +157,15 @@ def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> Non
     if "spectrum" in spec.measure and measurable:
         attempt.estimate("spectrum", partial(_spectrum, iteration, attempt.values))
     del iteration
-    if attempt.values["status"] == Status.CONVERGED:
-        with attempt.timed("errors"):
-            errors = dict(discretisation.measure(outcome.solution))
-        attempt.remark(str(errors.pop("message", "")))
-        if not np.isfinite(list(errors.values())).all():
-            raise CaseError(Status.NON_FINITE, "the errors overflow; scale the data")
-        attempt.values |= errors
+    if attempt.values["status"] != Status.CONVERGED:
+        return None
+    with attempt.timed("errors"):
+        errors = dict(discretisation.measure(outcome.solution))
+    attempt.remark(str(errors.pop("message", "")))
+    if not np.isfinite(list(errors.values())).all():
+        raise CaseError(Status.NON_FINITE, "the errors overflow; scale the data")
+    attempt.values |= errors
+    return outcome.solution
 
 
 def _spectrum(iteration: Iteration, values: Row) -> str:

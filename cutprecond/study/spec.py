@@ -5,14 +5,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from cutprecond.core.errors import InputError, suggest
-from cutprecond.core.options import Options, plain_name, with_type
+from cutprecond.core.options import FileName, Options, as_list, plain_name, with_type
 from cutprecond.methods import MEASURES, METHODS, AnyMethod, Method, Setting
 from cutprecond.problem.equations import PROBLEMS, Problem
 from cutprecond.report.columns import COLUMNS, Tolerance
 from cutprecond.solvers.preconditioners import PRECONDITIONERS, AnyPreconditioner
 from cutprecond.solvers.saddle import SADDLE
 from cutprecond.solvers.solver import Solver
-from cutprecond.study.geometry import FileName, Geometry, Levels, Refinement, as_list
+from cutprecond.study.geometry import Geometry, Levels, Refinement
 
 
 class Check(Options):
@@ -43,6 +43,10 @@ class Output(Options):
 
     plots: bool | None = Field(None, description="Write PNG plots. Left out: if the study has more than one row.")
     times: bool = Field(False, description="Also tabulate the seconds of set-up and solve, by preconditioner.")
+    estimates: bool = Field(True, description="Without `exact`, estimate the errors from the finest level.")
+    vtk: bool = Field(False, description="Write each solution as a VTU file, cut at Γ.")
+    matrices: bool = Field(False, description="Write each system as Matrix Market files.")
+    latex: bool = Field(False, description="Also write the tables in LaTeX.")
 
 
 class Spec(Options):

@@ -15,7 +15,7 @@ from support import field
 
 
 def curved(text, dim, n):
-    return CurvedCut(cut_linearly(Grid([-1] * dim, [1] * dim, [n] * dim), field(text)), field(text))
+    return CurvedCut(cut_linearly(Grid([-1] * dim, [1] * dim, [n] * dim), field(text)))
 
 
 def ball(radius, centre):

@@ -7,7 +7,7 @@ from cutprecond.fem.quadrature import on_cells
 from cutprecond.fem.surface import Surface
 from cutprecond.fem.tree_assembly import assemble_on_tree
 from cutprecond.fem.tree_space import make_tree_space
-from cutprecond.mesh.boundary import Size, shape_piece
+from cutprecond.mesh.boundary import Size, shape_pieces
 from cutprecond.mesh.contours import contour_pieces
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.tree import Tree
@@ -87,6 +87,11 @@ def test_prolongations_keep_the_function(degree):
         ({"type": "box", "lower": [0, 0], "upper": [1, 2]}, 2, 6),
         (ELLIPSE, 2 * np.pi, 9.688448),
         ({"type": "box", "lower": [0, 0, 1], "upper": [1, 2, 4]}, 6, 22),
+        (
+            {"type": "cylinder", "center": [1, 2, 3], "axis": [1, 0, 1], "radius": 0.5, "length": 2},
+            np.pi / 2,
+            2.5 * np.pi,
+        ),
         ({"type": "sphere", "center": [1, 2, 3], "radius": 0.5}, np.pi / 6, np.pi),
         (
             {"type": "torus", "center": [1, 0, 0], "axis": [1, 1, 2], "radius": 1, "tube_radius": 0.5},
@@ -98,7 +103,7 @@ def test_prolongations_keep_the_function(degree):
 )
 def test_boundary_meshes_are_closed_and_lie_on_their_shapes(shape, volume, area):
     shape = SHAPES.read(shape, {"scope": Scope()})
-    piece = shape_piece(shape)
+    (piece,) = shape_pieces(shape)
     boundary = piece.mesh(Size(0.02))
     surface = Surface(boundary, 2)
     np.testing.assert_allclose(surface.areas.sum(axis=1), 0, atol=1e-12)

@@ -113,9 +113,9 @@ def test_degenerate_formulas(level_set, exact):
 def test_stencil_rows_agree_with_assembly_cell_by_cell(dim, coefficient, level_set, degree, boxes):
     problem, cells = {"coefficient": coefficient, "exact": SMOOTH}, [12, 16] if dim == 2 else [8, 4, 2]
     case = load_study(spec(dim=dim, cells=cells, problem=problem, method={"degree": degree})).cases[0]
-    problem, grid = case.variant.spec.problem.data(dim), case.variant.meshes.build(0)
+    problem, grid = case.variant.spec.problem.data(dim), case.variant.meshes.domain(0).mesh
     cut = cut_linearly(grid, field(level_set))
-    cut = CurvedCut(cut, field(level_set)) if degree > 1 else cut
+    cut = CurvedCut(cut) if degree > 1 else cut
     form = Form(number_unknowns(BoxCut(grid.as_boxes(), cut) if boxes else cut, problem, degree), problem, case.method)
     (fast, fast_rhs), (plain, rhs) = (assemble(form, stencils=on) for on in (True, False))
     assert abs(fast - plain).max() < 1e-11

@@ -19,10 +19,11 @@ from cutprecond.mesh.base import Coarsening, Mesh
 from cutprecond.mesh.nodes import make_nodes
 from cutprecond.methods.base import METHODS, Discretisation, describe_cut
 from cutprecond.methods.dg.assembly import assemble
-from cutprecond.methods.dg.errors import measure_dg_errors
+from cutprecond.methods.dg.errors import as_function, measure_dg_errors
 from cutprecond.methods.dg.method import Discontinuous, cut_into_parts
 from cutprecond.methods.dg.slivers import describe_stranded, stranded, trace_bounds
 from cutprecond.methods.dg.terms import Form
+from cutprecond.methods.solution import CutSolution
 from cutprecond.problem import field
 from cutprecond.problem.equations import Diffusion, Problem
 from cutprecond.solvers.system import System
@@ -66,7 +67,10 @@ class CutDg(Discontinuous):
         def measure(solution: Floats) -> dict[str, float]:
             return measure_dg_errors(form, solution.reshape(-1, size))
 
-        return Discretisation(system, columns, measure, remark, describe_stranded(parts, alone))
+        def function(solution: Floats) -> CutSolution:
+            return as_function(form, solution.reshape(-1, size))
+
+        return Discretisation(system, columns, measure, function, remark, describe_stranded(parts, alone))
 
     def offers(self, problem: Problem) -> tuple[str, ...]:
         return ()

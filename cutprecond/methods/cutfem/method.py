@@ -22,6 +22,7 @@ from cutprecond.methods.cutfem.space import number_unknowns
 from cutprecond.methods.cutfem.splitting import copy_across, make_system
 from cutprecond.methods.cutfem.terms import Form
 from cutprecond.methods.errors import measure_errors
+from cutprecond.methods.solution import CutSolution
 from cutprecond.problem.equations import SIDE_NAMES, Diffusion, Interface, Problem
 from cutprecond.problem.field import Field
 
@@ -39,10 +40,10 @@ class CutFem(CutFemOptions):
 
     def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
         linear = cut_linearly(mesh, level_set, walls_bound_inside=len(problem.sides) == 1)
-        cut: Cut = linear if self.degree == 1 else CurvedCut(linear, level_set)
+        cut: Cut = linear if self.degree == 1 else CurvedCut(linear)
         if self.cell == "box":
             assert isinstance(mesh, Grid)
-            cut = BoxCut(mesh.as_boxes(), cut)
+            cut = BoxCut(mesh.as_boxes(), cut.simplices)
         space = number_unknowns(cut, problem, self.degree)
         form = Form(space, problem, self)
         matrix, rhs = assemble(form)
@@ -51,17 +52,18 @@ class CutFem(CutFemOptions):
         system = make_system(form, matrix, rhs)
         columns, remark = describe_cut(cut)
 
-        def measure(solution: Floats) -> dict[str, float]:
+        def function(solution: Floats) -> CutSolution:
             if self.basis == "split":
                 solution = solution + copy_across(space) @ solution
             values = np.concatenate([solution, space.fixed_values])
-            return measure_errors(cut, space.element, problem, lambda *place: gather(values, space.dofs(*place)))
+            return CutSolution(
+                cut, space.element, problem, lambda *at: gather(values, space.dofs(*at)), continuous=True
+            )
 
         columns |= {"dofs_bulk": space.bulk, "dofs_band": len(space.band_nodes)}
-        return Discretisation(system, columns, measure, remark)
+        return Discretisation(system, columns, lambda x: measure_errors(function(x)), function, remark)
 
     def check(self, setting: Setting) -> None:
-        super().check(setting)
         if self.cell == "box" and not setting.on_grid:
             raise InputError("box cells need `geometry.box` and uniform refinement; use `simplex`", ("cell",))
 

@@ -11,16 +11,20 @@ from cutprecond.methods.dg.parts import WALL, PartFaces, interface_scales
 from cutprecond.methods.dg.terms import Form
 from cutprecond.methods.errors import measure_errors
 from cutprecond.methods.interface import harmonic_weights
+from cutprecond.methods.solution import CutSolution
 
 _VALUES_PER_BATCH = 20_000
 
 
-def measure_dg_errors(form: Form, values: Floats) -> dict[str, float]:
-    """From each part's nodal values, (parts, size). The energy norm has the penalty terms with μ = 1."""
-    cut, parts, problem = form.cut, form.parts, form.problem
+def as_function(form: Form, values: Floats) -> CutSolution:
+    """From each part's nodal values, (parts, size)."""
+    numbers = form.parts.numbers
+    return CutSolution(form.cut, form.element, form.problem, lambda side, cells: values[numbers[side, cells]].T.copy())
 
-    def nodal(side: int, cells: Ints) -> Floats:
-        return np.ascontiguousarray(values[parts.numbers[side, cells]].T)
+
+def measure_dg_errors(form: Form, values: Floats) -> dict[str, float]:
+    """From the same. The energy norm has the penalty terms with μ = 1."""
+    cut, parts, problem = form.cut, form.parts, form.problem
 
     def trace(ds: Quadrature, of: Ints) -> Floats:
         result: Floats = ds.function(form.element, np.ascontiguousarray(values[of].T))[0]
@@ -44,7 +48,7 @@ def measure_dg_errors(form: Form, values: Floats) -> dict[str, float]:
             for own, ds in form.wall_rules(faces)
         )
 
-    errors = measure_errors(cut, form.element, problem, nodal, energy=interface)
+    errors = measure_errors(as_function(form, values), energy=interface)
     if errors:
         length = _VALUES_PER_BATCH // form.element.size
         on_inner = math.fsum(in_order(inner, parts.faces(parts.behind >= 0, length)))

@@ -25,13 +25,10 @@ class Discontinuous(CuttingMethod):
     )
 
     def check(self, setting: Setting) -> None:
-        super().check(setting)
         if self.degree == 4 and setting.dim == 3:
             raise InputError("in 3D the degree is at most 3", ("degree",))
 
 
 def cut_into_parts(mesh: Mesh, level_set: field.Field, problem: Diffusion) -> tuple[CurvedCut, Parts]:
-    cut = CurvedCut(
-        cut_linearly(mesh, level_set), level_set, extra_points=sum(mesh.cell_count <= count for count in _COARSE)
-    )
+    cut = CurvedCut(cut_linearly(mesh, level_set), extra_points=sum(mesh.cell_count <= count for count in _COARSE))
     return cut, make_parts(cut, problem)

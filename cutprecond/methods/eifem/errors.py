@@ -9,7 +9,6 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.threads import in_order
-from cutprecond.fem.assembly import gather
 from cutprecond.fem.cut import INSIDE, OUTSIDE
 from cutprecond.fem.quadrature import Quadrature, on_cells
 from cutprecond.fem.rules import data_degree
@@ -46,8 +45,8 @@ def _squared_errors(form: Form, values: Floats, outflow: Floats) -> Floats:
     space, cut = form.space, form.space.cut
     degree = data_degree(4, cut.mesh.cell_count)
 
-    def integrate(side: int, cells: Ints, dx: Quadrature, nodal: Floats) -> Floats:
-        data = form.problem.sides[side]
+    def integrate(side: int, cells: Ints, dx: Quadrature) -> Floats:
+        data, nodal = form.problem.sides[side], space.nodal(values, side, cells)
         assert data.exact is not None
         exact = data.exact.components(dx.points)
         difference = np.vstack([dx.function(LINEAR, nodal) - exact, raviart_thomas(dx, outflow[:, cells])])
@@ -57,12 +56,10 @@ def _squared_errors(form: Form, values: Floats, outflow: Floats) -> Floats:
         return squares
 
     def on_uncut(side: int, cells: Ints) -> Floats:
-        local = gather(values, space.dofs(cells))
-        return integrate(side, cells, on_cells(cut.mesh.maps(cells), LINEAR.cell.rule(degree)), local[:3] + local[3])
+        return integrate(side, cells, on_cells(cut.mesh.maps(cells), LINEAR.cell.rule(degree)))
 
     def on_cut(side: int, part: slice) -> Floats:
-        nodal = np.einsum("cij,jc->ic", space.piece_basis(side, part), gather(values, space.dofs(cut.cells[part])))
-        return integrate(side, cut.cells[part], cut.pieces(part, degree, [side])[0], nodal)
+        return integrate(side, cut.cells[part], cut.pieces(part, degree, [side])[0])
 
     sides = (INSIDE, OUTSIDE)
     tasks: chain[Callable[[], Floats]] = chain(

@@ -1,26 +1,30 @@
 """The enriched immersed method from the problem to the system."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import ClassVar
 
+import numpy as np
 from scipy import sparse
 
-from cutprecond.core.arrays import Floats
+from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.threads import in_order
 from cutprecond.fem.assembly import Assembler
 from cutprecond.fem.cut import INSIDE, OUTSIDE
 from cutprecond.fem.linear_cut import cut_linearly
+from cutprecond.fem.quadrature import Quadrature
 from cutprecond.mesh.base import Mesh
 from cutprecond.methods.base import METHODS, Discretisation, Setting, describe_cut
 from cutprecond.methods.eifem.blocks import make_system
 from cutprecond.methods.eifem.chords import through_true_roots
 from cutprecond.methods.eifem.edges import Segments, list_segments
 from cutprecond.methods.eifem.errors import measure_errors
+from cutprecond.methods.eifem.flux import raviart_thomas, recover_outflow
 from cutprecond.methods.eifem.jumps import check_jumps, refuse_jump
 from cutprecond.methods.eifem.options import EifemOptions
-from cutprecond.methods.eifem.space import make_space
+from cutprecond.methods.eifem.space import LINEAR, make_space
 from cutprecond.methods.eifem.terms import Form
+from cutprecond.methods.solution import CutSolution
 from cutprecond.problem.equations import Diffusion, Problem
 from cutprecond.problem.field import Field
 
@@ -51,10 +55,10 @@ class Eifem(EifemOptions):
         matrix, rhs, sources = _assemble(form, segments)
         columns, remark = describe_cut(cut)
         measure = partial(measure_errors, form, segments, sources)
-        return Discretisation(make_system(form.space, self, matrix, rhs), columns, measure, remark)
+        function = partial(_as_function, form, segments)
+        return Discretisation(make_system(form.space, self, matrix, rhs), columns, measure, function, remark)
 
     def check(self, setting: Setting) -> None:
-        super().check(setting)
         for name in ("jump", "flux_jump"):
             stated = getattr(setting.problem, name)
             if stated and stated.expression.is_constant and stated.expression.value:
@@ -77,3 +81,13 @@ def _assemble(form: Form, segments: Sequence[Segments]) -> tuple[sparse.csr_arra
     sources = assembler.rhs[space.free :].copy()
     assembler.add_up(partial(form.edges, batch) for batch in segments)
     return assembler.matrix(), assembler.rhs, sources
+
+
+def _as_function(form: Form, segments: Sequence[Segments], solution: Floats) -> CutSolution:
+    space, values = form.space, np.concatenate([solution, form.space.fixed_values])
+    outflow = cache(partial(recover_outflow, form, segments, values))
+
+    def flux(cells: Ints, dx: Quadrature) -> Floats:
+        return raviart_thomas(dx, outflow()[:, cells])[:2]
+
+    return CutSolution(space.cut, LINEAR, form.problem, partial(space.nodal, values), own_flux=flux)

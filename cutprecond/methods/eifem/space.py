@@ -45,6 +45,13 @@ class Space:
         """Where cut cells stand among the cut cells."""
         return np.searchsorted(self.cut.cells, cells)
 
+    def nodal(self, values: Floats, side: int, cells: Ints) -> Floats:
+        """One side's linear function at the vertices of cells (3, cells), from the unknowns and Dirichlet values."""
+        local, cut = gather(values, self.dofs(cells)), self.cut.labels[cells] == CUT
+        nodal: Floats = local[:3] + local[3]
+        nodal[:, cut] += np.einsum("ijc,jc->ic", self.kinks[side][:, :, self.positions(cells[cut])], local[:3, cut])
+        return nodal
+
     def piece_basis(self, side: int, part: slice) -> Floats:
         """The four basis functions on one side's pieces, by their values at the vertices: (cells, 3, 4)."""
         nodal = np.eye(3) + self.kinks[side, :, :, part].transpose(2, 0, 1)

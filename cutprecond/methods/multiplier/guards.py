@@ -6,7 +6,7 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, InputError, Status
 from cutprecond.fem.surface import Surface
-from cutprecond.mesh.boundary import Boundary, Size, shape_piece
+from cutprecond.mesh.boundary import Boundary, Size, shape_mesh
 from cutprecond.mesh.grid import Grid
 from cutprecond.methods.multiplier.outline import Outline
 from cutprecond.problem.constrained import Constrained
@@ -25,7 +25,7 @@ _WEAK, _SINGULAR = 1e-3, 1e-12
 def check_flow(grid: Grid, outline: Outline, problem: Constrained) -> None:
     """An incompressible flow carries nothing through a closed surface."""
     box = Box.model_construct(lower=tuple(grid.lower), upper=tuple(grid.upper))
-    _check_net_flux(shape_piece(box).mesh(Size(0.0, 4 ** (7 - grid.dim))), [u for u, _ in problem.boundary], "the box")
+    _check_net_flux(shape_mesh(box, Size(0.0, 4 ** (7 - grid.dim))), [u for u, _ in problem.boundary], "the box")
     for boundary in outline.close:
         _check_net_flux(boundary, problem.value, f"Γ around {format_point(boundary.points.mean(axis=1))}")
     if problem.exact:
@@ -45,7 +45,7 @@ def _check_net_flux(boundary: Boundary, velocity: list[Field], name: str) -> Non
     values: Floats = np.array([component(surface.points) for component in velocity])
     net = abs((values * surface.areas).sum())
     within = 0.9 * surface.points + 0.1 * surface.points.mean(axis=1, keepdims=True)  # on it, u may be mere rounding
-    noise = 1e-12 * max(np.abs(np.nan_to_num(u.program.run(within)[0], posinf=0, neginf=0)).max() for u in velocity)
+    noise = 1e-12 * max(np.abs(np.nan_to_num(u.where_defined(within), posinf=0, neginf=0)).max() for u in velocity)
     if net > (_NET_FLUX * np.linalg.norm(values, axis=0) + noise) @ surface.weights:
         message = f"the velocity has a net flux of {net:.4g} through {name}, but an incompressible flow has none"
         raise InputError(message, velocity[0].key)

@@ -14,16 +14,18 @@ from cutprecond.core.options import FROM_FORMULA, NonNegative
 from cutprecond.core.sparse import per_component
 from cutprecond.fem.surface import Surface
 from cutprecond.fem.tree_space import TreeSpace, make_tree_space
-from cutprecond.mesh.boundary import Size, join, open_seam
+from cutprecond.mesh.boundary import Size, has_mesh, join, open_seam
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.tree import Tree
 from cutprecond.methods.base import METHODS, Discretisation, Domain, Method, Setting
 from cutprecond.methods.multiplier.errors import measure_errors
 from cutprecond.methods.multiplier.guards import check_coupling, check_flow, refuse_far_too_fine
 from cutprecond.methods.multiplier.outline import Outline, make_outline, refuse_unresolved
+from cutprecond.methods.multiplier.solution import TreeSolution
 from cutprecond.methods.multiplier.terms import Form
 from cutprecond.problem.constrained import Immersed, Stokes
 from cutprecond.problem.equations import Problem
+from cutprecond.problem.shapes import Triangulated
 from cutprecond.solvers.saddle import SADDLE, saddle_system
 from cutprecond.solvers.system import Constraint, System
 
@@ -81,13 +83,17 @@ class Multiplier(Method):
         hierarchy = partial(_hierarchy, space, form.components)
         refined = np.arange(space.unrefined * form.components, space.free * form.components)
         primal = System(*form.stiffness(), grid.dim, hierarchy, {}, refined, components=form.components)
-        return Discretisation(saddle_system(primal, constraints), columns, partial(measure_errors, form), remark)
+        system, function = saddle_system(primal, constraints), partial(TreeSolution, form, domain.level_set)
+        return Discretisation(system, columns, lambda x: measure_errors(function(x)), function, remark)
 
     def check(self, setting: Setting) -> None:
         if not setting.on_grid:
             raise InputError("multiplier needs `geometry.box` and `refinement.region: all`; see `local_refinement`")
-        if setting.dim == 3 and setting.shape is None:
-            raise InputError("in 3D, multiplier needs a `geometry.shape` to mesh, such as a sphere, box or torus")
+        if setting.dim == 3 and not (setting.shape and has_mesh(setting.shape)):
+            usable = "a sphere, box, torus, cylinder or surface, or a union of separate ones"
+            raise InputError(f"in 3D, multiplier needs a `geometry.shape` to mesh: {usable}")
+        if self.segments and setting.shape and any(isinstance(part, Triangulated) for part in setting.shape.members()):
+            raise InputError("a `surface` is meshed by its own triangles; remove this key", ("segments",))
         if setting.dim == 3 and self.seam:
             raise InputError("only a curve has a seam", ("seam",))
 

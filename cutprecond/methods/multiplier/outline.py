@@ -1,6 +1,6 @@
 """Γ as closed pieces inside the box, from a shape or a level set."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import permutations
 
@@ -10,11 +10,11 @@ from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.errors import CaseError, InputError, Key, Status
 from cutprecond.fem.cut import INSIDE, OUTSIDE
 from cutprecond.fem.linear_cut import cut_linearly
-from cutprecond.mesh.boundary import Boundary, Piece, Size, shape_piece
+from cutprecond.mesh.boundary import Boundary, Piece, Size, has_mesh, shape_pieces
 from cutprecond.mesh.contours import contour_pieces
 from cutprecond.mesh.grid import Grid
 from cutprecond.problem.field import Field, format_point
-from cutprecond.problem.shapes import KEY, Shape, Union
+from cutprecond.problem.shapes import KEY, Shape
 
 _CONTOUR_CELLS = 512
 _CLOSE_CELLS = {2: 1024, 3: 128}
@@ -39,17 +39,17 @@ class Outline:
         return regions
 
 
-def make_outline(grid: Grid, shape: Shape | None, level_set: Field | None) -> Outline:
-    """A union of shapes that overlap is traced like a level set."""
-    if shape is not None:
-        outline = _outline([shape_piece(member) for member in _members(shape)])
+def make_outline(grid: Grid, shape: Shape | None, make_level_set: Callable[[], Field]) -> Outline:
+    """Shapes that have no mesh of their own, or that overlap, are traced like a level set."""
+    if shape is not None and has_mesh(shape):
+        outline = _outline([piece for member in shape.members() for piece in shape_pieces(member)])
         for boundary in outline.close:
             _refuse_outside(grid, boundary.points, KEY)
         if not _overlaps(outline):
             return outline
-        if level_set is None or grid.dim == 3:
-            raise InputError("these shapes overlap, which `multiplier` takes only in 2D, and not with a `curve`", KEY)
-    assert level_set is not None
+        if grid.dim == 3:
+            raise InputError("these shapes overlap or lie within each other, which `multiplier` takes only in 2D", KEY)
+    level_set = make_level_set()
     fine = Grid(grid.lower, grid.upper, [max(int(count), _CONTOUR_CELLS) for count in grid.counts])
     cut_linearly(fine, level_set)  # notices an empty inside, and parts that the grid misses
     walls = fine.points(np.flatnonzero(fine.on_boundary))
@@ -66,14 +66,6 @@ def refuse_unresolved(boundaries: list[Boundary], h: float) -> None:
         if boundary.edge_lengths().mean(axis=1).min() < h / 2:
             where = format_point(boundary.points.mean(axis=1))
             raise CaseError(Status.UNRESOLVED, f"the piece of Γ around {where} is too small for the mesh; refine it")
-
-
-def _members(shape: Shape) -> Iterator[Shape]:
-    if isinstance(shape, Union):
-        for member in shape.of:
-            yield from _members(member)
-    else:
-        yield shape
 
 
 def _outline(pieces: list[Piece]) -> Outline:

@@ -23,11 +23,10 @@ from cutprecond.fem.tree_assembly import assemble_on_tree
 from cutprecond.fem.tree_space import TreeSpace
 from cutprecond.mesh.base import Maps
 from cutprecond.methods.multiplier.outline import Outline
+from cutprecond.methods.solution import POINTS_PER_BATCH
 from cutprecond.problem.constrained import Constrained
 from cutprecond.problem.field import Field, by_side
 from cutprecond.solvers.products import triple_product
-
-POINTS_PER_BATCH = 40_000
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,13 @@ from cutprecond.fem.element import lagrange
 from cutprecond.mesh.base import Mesh
 from cutprecond.methods.base import METHODS, Discretisation, Setting, describe_cut
 from cutprecond.methods.dg.assembly import assemble
-from cutprecond.methods.dg.errors import measure_dg_errors
+from cutprecond.methods.dg.errors import as_function, measure_dg_errors
 from cutprecond.methods.dg.method import Discontinuous, cut_into_parts
 from cutprecond.methods.dg.slivers import describe_stranded, stranded, trace_bounds
 from cutprecond.methods.dg.terms import Form
 from cutprecond.methods.rda.constants import hierarchy, make_constants
 from cutprecond.methods.rda.patches import make_patches
+from cutprecond.methods.solution import CutSolution
 from cutprecond.problem import field
 from cutprecond.problem.equations import Diffusion, Problem
 from cutprecond.solvers.system import System
@@ -73,9 +74,12 @@ class Rda(Discontinuous):
         def measure(solution: Floats) -> dict[str, float]:
             return measure_dg_errors(form, reconstruction.apply(solution))
 
+        def function(solution: Floats) -> CutSolution:
+            return as_function(form, reconstruction.apply(solution))
+
         columns, remark = describe_cut(cut)
         columns |= {"patch_stability": stability, "unmatched_cells": unmatched}
-        return Discretisation(system, columns, measure, remark, describe_stranded(parts, slivers))
+        return Discretisation(system, columns, measure, function, remark, describe_stranded(parts, slivers))
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

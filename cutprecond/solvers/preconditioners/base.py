@@ -36,7 +36,15 @@ class Preconditioner(Labelled):
     @property
     def symmetric(self) -> bool:
         """Whether it is, for a symmetric matrix."""
-        return True
+        return all(part.symmetric for part in self._nested())
+
+    @property
+    def sources(self) -> list[str]:
+        """Hashes of the users' code that it runs."""
+        return [digest for part in self._nested() for digest in part.sources]
+
+    def _nested(self) -> list["Preconditioner"]:
+        return [part for _, part in self if isinstance(part, Preconditioner)]
 
     @abstractmethod
     def build(self, system: System) -> Apply: ...

@@ -1,0 +1,40 @@
+"""What a shape is."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from cutprecond.core.options import Component, Registry
+from cutprecond.problem.expression import Expression
+from cutprecond.problem.samples import Lattice
+
+KEY = ("geometry", "shape")
+
+
+class Shape(Component):
+    """The inside of Γ."""
+
+    @property
+    @abstractmethod
+    def dim(self) -> int: ...
+
+    @abstractmethod
+    def level_set(self, mesh: Lattice) -> Expression:
+        """A function that is negative inside, for a mesh of this extent and fineness."""
+
+    def members(self) -> Iterator["Shape"]:
+        """The shapes of which it is the union."""
+        yield self
+
+
+SHAPES = Registry[Shape]("shape")
+
+
+def _list_as_union(given: Any) -> Any:
+    return {"type": "union", "of": given} if isinstance(given, list | tuple) else given
+
+
+AnyShape = Annotated[Shape, SHAPES]
+Shapes = Annotated[AnyShape, BeforeValidator(_list_as_union, json_schema_input_type=AnyShape | list[AnyShape])]

@@ -1,0 +1,45 @@
+"""The inside of a triangulated surface."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+
+from cutprecond.core.errors import InputError
+from cutprecond.core.options import FileName, read_input
+from cutprecond.problem.distances import lattice_around, sample_distance
+from cutprecond.problem.expression import Expression, sampled
+from cutprecond.problem.samples import Lattice
+from cutprecond.problem.shapes.base import SHAPES, Shape
+from cutprecond.problem.triangles import Triangles, read_triangles
+
+
+@SHAPES.register("surface")
+class Triangulated(Shape):
+    """The inside of a closed surface of triangles. It needs the extra `surface`."""
+
+    file: FileName = Field(description="An STL or OBJ file, in the units of the box.")
+    flip: bool = Field(False, description="Turn the triangles over, for a file whose triangles all face inwards.")
+
+    _triangles: Triangles = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _read(self, info: ValidationInfo) -> Self:
+        self._triangles = read_input(info, ("file",), self.file, read_triangles, self.flip)
+        spans = np.column_stack([self._triangles.points.min(axis=1), self._triangles.points.max(axis=1)])
+        box = np.array((info.context or {}).get("box", spans))
+        if len(box) == 3 and ((spans[:, 0] >= box[:, 1]) | (spans[:, 1] <= box[:, 0])).any():
+            extent = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in spans)
+            raise InputError(f"the surface lies outside the box: it spans [{extent}]", ("file",))
+        return self
+
+    @property
+    def dim(self) -> int:
+        return 3
+
+    @property
+    def triangles(self) -> Triangles:
+        return self._triangles
+
+    def level_set(self, mesh: Lattice) -> Expression:
+        return sampled(sample_distance(self._triangles, lattice_around(self._triangles, mesh)))

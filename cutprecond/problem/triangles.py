@@ -1,0 +1,188 @@
+"""A closed surface of triangles. libigl finds the distance to it, and its winding number gives the side.
+
+The winding number is slower than libigl's pseudonormals, but it also holds for flat triangles and overlapping parts.
+"""
+
+import math
+import weakref
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.errors import CaseError, InputError, Status
+from cutprecond.problem.distances import Border
+from cutprecond.problem.field import format_point
+from cutprecond.problem.surface_files import read_corners
+
+_PRECISION = 2e-7
+"""Of the size: STL files and libigl's winding numbers have single precision."""
+
+_LANDMARKS = 5000
+_LEAST_FACES = 12
+_LEEWAY = 1.4
+"""A surface is kept as it is with up to this many times the triangles wanted."""
+
+
+def libigl() -> Any:
+    try:
+        import igl
+    except ImportError:
+        raise InputError("surfaces need libigl: run `pip install libigl`, or install the extra `surface`") from None
+    return igl
+
+
+class Triangles(Border):
+    """Vertices (3, n), and triangles (m, 3) that run anticlockwise as seen from outside."""
+
+    def __init__(self, points: Floats, faces: Ints) -> None:
+        self.points, self.faces = points, np.ascontiguousarray(faces, np.int64)
+        self._lower, self._size = points.min(axis=1), float(np.ptp(points, axis=1).max())
+        self._unit = self._scaled(points)  # libigl's tolerances are absolute
+        self._trees: dict[str, Any] = {}
+        weakref.finalize(self, self._trees.clear)  # libigl prints a page about any that are alive at the exit
+
+    def signed_distance(self, points: Floats) -> Floats:
+        distances: Floats = np.linalg.norm(points - self.closest(points), axis=0)
+        distances[distances < _PRECISION * self._size] = 0
+        return np.where(self.contains(points), -distances, distances)
+
+    def closest(self, points: Floats) -> Floats:
+        return self._unscaled(self._search_tree("AABB").squared_distance(self._unit, self.faces, self._scaled(points))[2])
+
+    def contains(self, points: Floats) -> Mask:
+        inside: Mask = self._winding(points) > 0.5
+        return inside
+
+    def landmarks(self) -> Floats:
+        _, centres, behind, before = self._probes
+        return centres[:, (behind > 0.5) & (before < 0.5)]
+
+    def inverted_at(self) -> Floats | None:
+        """A point of a part whose triangles mostly face the inside. A small fold does no harm."""
+        chosen, centres, _, before = self._probes
+        parts, inward = self._part_numbers[chosen], before < -0.5
+        votes = np.bincount(parts, np.linalg.norm(self.areas[:, chosen], axis=0) * np.where(inward, 1, -1))
+        inward &= votes[parts] > 0
+        return centres[:, inward.argmax()] if inward.any() else None
+
+    @cached_property
+    def areas(self) -> Floats:
+        """The normals times the areas, (3, m)."""
+        first, second, third = self.points.T[self.faces.T]
+        return np.cross(second - first, third - first).T / 2
+
+    def resized(self, width: float) -> tuple[Floats, Ints]:
+        """The vertices and triangles of a mesh whose vertices lie about 1 to 2 times `width` apart.
+
+        Triangles that are too large are quartered. Where they are too small, the shortest edges are collapsed.
+        """
+        igl, sizes = libigl(), np.linalg.norm(self.areas, axis=0)
+        wanted = max(int(2 * sizes.sum() / width**2), _LEAST_FACES)
+        if len(self.faces) <= _LEEWAY * wanted:
+            points, faces = igl.upsample(self._unit, self.faces, max(int(math.log(wanted / len(self.faces), 4)), 0))
+            return self._unscaled(points), faces
+        points, faces, *_ = igl.decimate(np.asfortranarray(self._unit), np.asfortranarray(self.faces, np.int32), wanted)
+        if not len(faces):
+            message = f"the {len(self.faces)} triangles are too small for the mesh, and touch along edges or at points"
+            raise CaseError(Status.UNRESOLVED, f"{message}, so they cannot be merged; refine the mesh")
+        return self.closest(self._unscaled(points)), faces
+
+    def parts(self) -> Iterator["Triangles"]:
+        """The connected ones."""
+        for part in range(self._part_numbers.max() + 1):
+            used, faces = np.unique(self.faces[self._part_numbers == part], return_inverse=True)
+            yield Triangles(self.points[:, used], faces.reshape(-1, 3))
+
+    @cached_property
+    def _part_numbers(self) -> Ints:
+        from scipy.sparse.csgraph import connected_components
+
+        edges = (self.faces.ravel(), np.roll(self.faces, 1, axis=1).ravel())
+        graph = sparse.coo_array((np.ones(self.faces.size), edges), shape=(self.points.shape[1],) * 2)
+        numbers: Ints = connected_components(graph, directed=False)[1][self.faces[:, 0]]
+        return numbers
+
+    @cached_property
+    def _probes(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """Some triangles with each part's largest, their centres, and the winding numbers behind and before them."""
+        sizes = np.linalg.norm(self.areas, axis=0)
+        order = np.argsort(-sizes, kind="stable")
+        largest = order[np.unique(self._part_numbers[order], return_index=True)[1]]
+        chosen = np.union1d(largest, order[:: 1 + len(order) // _LANDMARKS])
+        chosen = chosen[sizes[chosen] > 0]
+        centres = self.points[:, self.faces[chosen]].mean(axis=2)
+        step = 10 * _PRECISION * self._size * self.areas[:, chosen] / sizes[chosen]
+        return chosen, centres, self._winding(centres - step), self._winding(centres + step)
+
+    def _search_tree(self, kind: str) -> Any:
+        if kind not in self._trees:
+            tree = getattr(libigl(), kind)()
+            tree.init(self._unit, self.faces)
+            self._trees[kind] = tree
+        return self._trees[kind]
+
+    def _winding(self, points: Floats) -> Floats:
+        numbers: Floats = self._search_tree("FastWindingNumberBVH").winding_number(self._scaled(points))
+        return numbers
+
+    def _scaled(self, points: Floats) -> Floats:
+        return np.ascontiguousarray((points.T - self._lower) / self._size)
+
+    def _unscaled(self, points: Floats) -> Floats:
+        return np.ascontiguousarray((self._lower + self._size * points).T)
+
+
+def read_triangles(path: Path, flip: bool) -> Triangles:
+    """The surface in a file, which must be closed and face outwards once it is flipped."""
+    corners = read_corners(path)[:, :: -1 if flip else 1].reshape(-1, 3)
+    points, faces = _merge(corners, 0.0)
+    if _loose_edges(faces).size:  # writers round the copies of a vertex differently
+        points, faces = _merge(corners, _PRECISION * np.ptp(corners, axis=0).max())
+    if (loose := _loose_edges(faces)).size:
+        odd = loose[:, loose[2] % 2 == 1]
+        where = format_point(points[:, (odd if odd.size else loose)[:2, 0]].mean(axis=1))
+        if odd.size:
+            finding = f"{odd.shape[1]} edges have a triangle on one side only, the first at {where}"
+            raise InputError(f"{path.name} is an open surface, which has no inside: {finding}; fill its holes")
+        raise InputError(f"some triangles of {path.name} face inwards and some outwards, as at {where}; orient them")
+    surface = Triangles(points, faces) if len(faces) else None
+    if surface is None or not surface.areas.any():
+        raise InputError(f"{path.name} encloses no volume")
+    if (point := surface.inverted_at()) is not None:
+        remedy = f"if all of them do, {'remove' if flip else 'add'} `flip: true`"
+        raise InputError(f"{path.name} is inside out: its triangles face inwards at {format_point(point)}; {remedy}")
+    if not surface.landmarks().size:
+        raise InputError(f"{path.name} encloses no volume")
+    return surface
+
+
+def _merge(corners: Floats, tolerance: float) -> tuple[Floats, Ints]:
+    """The distinct vertices among corners (3m, 3), and the triangles that have three of them."""
+    order = np.lexsort(corners.T)
+    new = np.append(True, np.diff(corners[order], axis=0).any(axis=1))
+    points, numbers = corners[order[new]], np.empty(len(corners), np.int64)
+    numbers[order] = np.cumsum(new) - 1
+    if tolerance:
+        from scipy.sparse.csgraph import connected_components
+        from scipy.spatial import KDTree
+
+        pairs = KDTree(points).query_pairs(5 * tolerance, output_type="ndarray").T
+        graph = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(len(points),) * 2)
+        groups = connected_components(graph, directed=False)[1]
+        numbers = np.unique(groups, return_index=True)[1][groups][numbers]
+    faces = numbers.reshape(-1, 3)
+    used, faces = np.unique(faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)], return_inverse=True)
+    return points[used].T, faces.reshape(-1, 3)
+
+
+def _loose_edges(faces: Ints) -> Ints:
+    """The edges that triangles pass more often in one direction: their two vertices, and how much more, (3, n)."""
+    start, end = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
+    keys, edge = np.unique(np.minimum(start, end) << 31 | np.maximum(start, end), return_inverse=True)
+    excess = np.abs(np.bincount(edge, np.sign(end - start))).astype(np.int64)
+    return np.array([*np.divmod(keys, 2**31), excess])[:, excess > 0]

@@ -1,0 +1,70 @@
+"""Plots of the errors, or of their estimates. Each returns whether it has something to show."""
+
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from cutprecond.report.columns import Row
+from cutprecond.report.plots.series import draw_series, number, spans
+from cutprecond.report.results import Results, error_column, grouped
+
+_NORMS = {"l2": "L²", "h1": "H¹"}
+_MAX_GUIDES = 4
+
+
+def convergence(results: Results, figure: Figure) -> bool:
+    rows, naming = _with_errors(results), [*results.keys, "method"]
+    if len({row["level"] for row in rows}) < 2:
+        return False
+    for axes, norm in zip(figure.subplots(1, 2), _NORMS, strict=True):
+        draw_series(axes, rows, "h", f"error_{norm}", naming)
+        axes.set(xscale="log", yscale="log", xlabel="h", ylabel=_label(results, norm))
+        if len(sizes := sorted({number(row["h"]) for row in rows})) < 9:
+            axes.set_xticks(sizes, [f"{h:.2g}" for h in sizes])
+            axes.set_xticks([], minor=True)
+        _draw_guides(axes, grouped(rows, naming), norm)
+    return True
+
+
+def efficiency(results: Results, figure: Figure) -> bool:
+    """Work against precision."""
+    rows = [row for row in _with_errors(results) if row.get("seconds")]
+    if len(rows) < 2:
+        return False
+    works = {"dofs": "unknowns", "seconds": "seconds of assembly, set-up and solve"}
+    for axes, (work, label) in zip(figure.subplots(1, 2, sharey=True), works.items(), strict=True):
+        draw_series(axes, rows, work, "error_l2", [*results.keys, "method"])
+        axes.set(xscale="log", yscale="log", xlabel=label)
+        if spans([row[work] for row in rows], 10):
+            axes.xaxis.set_minor_formatter(NullFormatter())
+        else:
+            axes.tick_params("x", which="both", labelsize="x-small", labelrotation=30)
+    figure.axes[0].set_ylabel(_label(results, "l2"))
+    return True
+
+
+def _with_errors(results: Results) -> list[Row]:
+    """A row for each system, with any estimates in the errors' place."""
+    rows = [row | {f"error_{n}": row.get(error_column(row, f"error_{n}")) for n in _NORMS} for row in results.by_system]
+    return [row for row in rows if row["error_l2"] and row["error_h1"]]
+
+
+def _label(results: Results, norm: str) -> str:
+    return f"{_NORMS[norm]} error" + ", estimated from the finest level" * results.estimated
+
+
+def _draw_guides(axes: Axes, series: Sequence[Sequence[Row]], norm: str) -> None:
+    """For each order that the last steps come near, a slope below the lowest line that has it."""
+    ends: dict[float, tuple[float, float, float]] = {}
+    for members in series:
+        if isinstance(order := members[-1].get(f"order_{norm}"), float) and order > 0.25:
+            end = number(members[-1][f"error_{norm}"]), number(members[-1]["h"]), number(members[0]["h"])
+            slope = round(order) if order > 0.75 else 0.5
+            ends[slope] = min(ends.get(slope, end), end)
+    for slope, (error, h, coarse) in sorted(ends.items())[:_MAX_GUIDES]:
+        ratio = min(coarse / h, 4)
+        axes.plot([h, h * ratio], [error / 2, error / 2 * ratio**slope], "--", color="grey", linewidth=1)
+        middle = ratio**0.5
+        axes.annotate(f" order {slope}", (h * middle, error / 2 * middle**slope), va="top", color="grey")

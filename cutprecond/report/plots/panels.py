@@ -1,0 +1,80 @@
+"""Pictures of single cases, side by side: the solution, the cut mesh and the matrix."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from cutprecond.report.plots.series import plain
+from cutprecond.report.views import View, pixel_centres
+
+_CELL_COLOURS = np.array(["#c6dbef", "#ffffff", "#fdd49e"])
+_MAX_PANELS = 12
+
+
+def draw(kind: str, views: Sequence[View], figure: Figure) -> bool:
+    """Returns whether there is any view of this kind."""
+    if not (views := [view for view in views if view.kind == kind][:_MAX_PANELS]):
+        return False
+    extent = views[0].arrays.get("extent", np.array([0, 1, 0, 1]))
+    shape = float(np.clip((extent[3] - extent[2]) / (extent[1] - extent[0]), 0.2, 1.4))
+    columns = 1 if shape < 0.4 else {1: 1, 2: 2, 4: 2}.get(len(views), 3)
+    lines, width = math.ceil(len(views) / columns), 9 if columns > 1 or shape < 0.7 else 6.5
+    figure.set_size_inches(width, 0.4 + lines * (0.8 + 0.75 * shape * width / columns))
+    for place, view in enumerate(views, 1):
+        axes = figure.add_subplot(lines, columns, place)
+        KINDS[kind](axes, view)
+        axes.set_title(plain(textwrap.fill(view.caption, 100 // columns)), fontsize="small")
+        axes.tick_params(labelsize="small")
+    return True
+
+
+def _solution(axes: Axes, view: View) -> None:
+    """A vector is shown by its length and its streamlines."""
+    values, extent = view.arrays["values"], tuple(view.arrays["extent"])
+    shown = values[0] if len(values) == 1 else np.linalg.norm(values, axis=0)
+    image = axes.imshow(shown, origin="lower", extent=extent, interpolation="nearest")
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04 * min(1, 1.5 * _shape(view)), 1)))
+    bar.ax.set_title("u" if len(values) == 1 else "|u|", fontsize="small")
+    bar.ax.tick_params(labelsize="small")
+    bar.ax.yaxis.get_offset_text().set(fontsize="small", x=3, ha="left")
+    if len(values) > 1:
+        moving = np.where(shown > 2e-3 * np.nanmax(shown), values[:2], np.nan)
+        x, y = pixel_centres(view.arrays["extent"], shown.shape)
+        axes.streamplot(x, y, moving[0], moving[1], color="white", linewidth=0.5, arrowsize=0.6)
+    _interface(axes, view, "black")
+
+
+def _mesh(axes: Axes, view: View) -> None:
+    corners = view.arrays["corners"]
+    polygons = corners[:, [0, 1, 3, 2]] if corners.shape[1] == 4 else corners
+    width = min(0.5, 25 / math.sqrt(len(polygons)))
+    colours = list(_CELL_COLOURS[view.arrays["labels"]])
+    axes.add_collection(PolyCollection(list(polygons), facecolors=colours, edgecolors="#707070", linewidths=width))
+    _interface(axes, view, "#b30000")
+
+
+def _sparsity(axes: Axes, view: View) -> None:
+    size = int(view.arrays["size"])
+    axes.imshow(view.arrays["pattern"], cmap="Blues", vmin=0, vmax=1.1, extent=(0, size, size, 0))
+    axes.locator_params(nbins=4)
+
+
+def _interface(axes: Axes, view: View, colour: str) -> None:
+    level, extent, names = view.arrays["level"], view.arrays["extent"], str(view.arrays["axes"])
+    if (level < 0).any() and (level > 0).any():
+        axes.contour(*pixel_centres(view.arrays["extent"], level.shape), level, [0], colors=colour, linewidths=0.9)
+    axes.set(xlim=extent[:2], ylim=extent[2:], xlabel=names[0], ylabel=names[1])
+    axes.set_aspect("equal" if 0.05 < _shape(view) < 20 else "auto")
+
+
+def _shape(view: View) -> float:
+    left, right, bottom, top = view.arrays["extent"]
+    return float((top - bottom) / (right - left))
+
+
+KINDS = {"solution": _solution, "mesh": _mesh, "sparsity": _sparsity}

@@ -1,0 +1,120 @@
+"""The data of a case's pictures. They are small whatever the mesh, and are stored so that `report` can redraw them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import InputError
+from cutprecond.core.threads import in_order, slices
+from cutprecond.methods.solution import POINTS_PER_BATCH, Solution
+
+Arrays = dict[str, NDArray[Any]]
+
+_PIXELS = 560
+_PROBES = 48
+_BINS = 240
+_MOST_ROWS = 100_000
+
+
+class View(NamedTuple):
+    kind: str
+    caption: str
+    arrays: Arrays
+
+
+def write_view(arrays: Arrays, file: BinaryIO) -> None:
+    np.savez_compressed(file, allow_pickle=False, **arrays)
+
+
+def read_view(path: Path, kind: str, caption: str) -> View:
+    try:
+        with path.open("rb") as file:
+            arrays = dict(np.load(file, allow_pickle=False))
+    except Exception as error:  # NumPy lets through whatever reading an archive runs into
+        raise InputError(f"cannot read {path}: {error}") from None
+    return View(kind, ", ".join(filter(None, [caption, str(arrays.get("remark", ""))])), arrays)
+
+
+def solution_view(solution: Solution) -> Arrays:
+    """u at the pixels, each from its own side. In 3D they lie in a plane, and a vector's first components do too."""
+    plane = _busiest_plane(solution) if solution.bounds.shape[1] == 3 else None
+    points, arrays = _raster(solution, plane, _PIXELS)
+
+    batches = (np.ascontiguousarray(points[:, part]) for part in slices(points.shape[1], POINTS_PER_BATCH))
+    table = np.hstack(list(in_order(solution.sample, batches)))
+    level, values = table[0].reshape(arrays["shape"]), table[1:].reshape(-1, *arrays["shape"])
+    if plane and len(values) == 3:
+        values = values[[*np.delete(np.arange(3), plane[0]), plane[0]]]
+    narrow = 1e-30 < np.nanmax(np.abs(values), initial=0) < 1e30
+    return arrays | {"level": _compact(level), "values": values.astype(np.float32 if narrow else float)}
+
+
+def mesh_view(solution: Solution) -> Arrays:
+    """The cells of a 2D mesh, and the discrete Γ."""
+    points, arrays = _raster(solution, None, _PIXELS)
+    vertices, cells, labels = solution.mesh()
+    level = _compact(solution.level(points).reshape(arrays["shape"]))
+    return arrays | {
+        "level": level,
+        "corners": vertices[cells],
+        "labels": labels,
+        "remark": np.array(f"{len(labels):,} cells"),
+    }
+
+
+def sparsity_view(matrix: sparse.csr_array) -> Arrays:
+    """Which blocks of the matrix have entries. In a large one, only a sample of rows is looked at."""
+    size = matrix.shape[0]
+    bins = min(size, _BINS)
+    rows = np.arange(size)
+    if size > _MOST_ROWS:
+        rows = np.unique(np.random.default_rng(0).integers(0, size, _MOST_ROWS))
+    block = matrix[rows]
+    pattern = np.zeros((bins, bins), bool)
+    pattern[(rows * bins // size).repeat(np.diff(block.indptr)), block.indices.astype(np.int64) * bins // size] = True
+    return {"pattern": pattern, "size": np.array(size), "remark": np.array(f"{matrix.nnz:,} entries")}
+
+
+def pixel_centres(extent: Floats, shape: Iterable[int]) -> list[Floats]:
+    """Along the two axes of an image."""
+    sides = zip(extent.reshape(2, 2), list(shape)[::-1], strict=True)
+    return [np.linspace(low, high, 2 * count + 1)[1::2] for (low, high), count in sides]
+
+
+def _raster(solution: Solution, plane: tuple[int, float] | None, pixels: int) -> tuple[Floats, Arrays]:
+    """The centres of pixels (dim, n), line by line. A plane is an axis and a position along it."""
+    kept = [axis for axis in range(solution.bounds.shape[1]) if not plane or axis != plane[0]]
+    extent = solution.bounds.T[kept]
+    sides = np.ptp(extent, axis=1)
+    counts = np.clip(pixels * np.sqrt(sides / sides[::-1]), pixels / 4, 2 * pixels).astype(int)
+    points = np.reshape(np.meshgrid(*pixel_centres(extent, counts[::-1])), (2, -1))
+    arrays = {"extent": extent.ravel(), "shape": counts[::-1], "axes": np.array("".join("xyz"[a] for a in kept))}
+    if not plane:
+        return points, arrays
+    return np.insert(points, *plane, axis=0), arrays | {"remark": np.array(f"{'xyz'[plane[0]]} = {plane[1]:.4g}")}
+
+
+def _busiest_plane(solution: Solution) -> tuple[int, float]:
+    """Of some planes along the axes, the one that shows most of Γ. Central ones and z = constant are preferred."""
+
+    def merit(axis: int, share: float) -> tuple[float, tuple[int, float]]:
+        plane = axis, float(solution.bounds[:, axis] @ [1 - share, share])
+        points, arrays = _raster(solution, plane, _PROBES)
+        inside = (solution.level(points) < 0).reshape(arrays["shape"])
+        crossings = sum(int(np.diff(inside, axis=along).sum()) for along in range(2))
+        return (crossings + 1) * (1 - abs(share - 0.5)) * (1 + 0.1 * axis), plane
+
+    return max(merit(axis, share / 16) for axis in range(3) for share in range(1, 16))[1]
+
+
+def _compact(level: Floats) -> NDArray[np.float32]:
+    """Clipped far from zero, where only its sign matters, so that it compresses."""
+    steps = np.abs(np.diff(level, axis=0))[np.diff(level < 0, axis=0)]
+    reach = 3 * np.nanmax(steps, initial=0) or 1.0
+    scaled: NDArray[np.float32] = (np.sign(level) * np.clip(np.abs(level) / reach, 1e-20, 1)).astype(np.float32)
+    return scaled

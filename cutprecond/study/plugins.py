@@ -1,0 +1,25 @@
+"""Loading the files of `--plugin`."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from types import ModuleType
+
+from cutprecond.core.errors import InputError
+from cutprecond.core.files import read_bytes
+from cutprecond.solvers.preconditioners.plugin import describe_exception, plugins
+
+
+def load_plugins(paths: Iterable[Path]) -> None:
+    """Run each as a module that can import its neighbours."""
+    for path in paths:
+        source, before, file = read_bytes(path), plugins(), str(path.resolve())
+        module = ModuleType(f"cutprecond_plugin_{path.stem}")
+        module.__file__, sys.modules[module.__name__] = file, module
+        sys.path.append(str(path.resolve().parent))
+        try:
+            exec(compile(source, file, "exec", dont_inherit=True), vars(module))
+        except (Exception, SystemExit) as error:
+            raise InputError(f"the plugin {path} {describe_exception(error, file)}") from None
+        if plugins() == before:
+            raise InputError(f'the plugin {path} has no function with @cutprecond.register_preconditioner("name")')
