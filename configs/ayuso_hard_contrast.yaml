@@ -25,3 +25,4 @@ measure: [condition, condition_preconditioned]
 sweep:
   problem.coefficient.inside: [1, 1e2, 1e4, 1e6, 1e8]
 published: published/ayuso_hard_contrast.csv
+check: {tolerances: {iterations: 8%}}    # without a preconditioner, the processor's rounding moves long runs by 4%

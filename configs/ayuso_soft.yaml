@@ -24,3 +24,4 @@ measure: [condition, condition_preconditioned]
 sweep:
   problem.coefficient.inside: [1, 1e-2, 1e-4, 1e-6]
 published: published/ayuso_soft.csv
+check: {tolerances: {iterations: 8%}}    # without a preconditioner, the processor's rounding moves long runs by 4%

@@ -23,3 +23,5 @@ sweep:
   method.degree: [1, 2, 3, 4]
   problem.coefficient.inside: [1, 10, 100, 1000, 10000]
 published: published/li_contrast.csv
+check:                                           # at degree 4 the errors hold 2% of algebraic error, which rounding moves
+  tolerances: {iterations: 4%, error_l2: 4%, error_h1: 1%, error_energy: 1%}

@@ -29,7 +29,7 @@ class CurvedCut(SimplexCut):
         """Each of the `extra_points` across Γ gains more than a digit, which coarse meshes may need."""
         self.mesh, self._linear, self.level_set = linear.mesh, linear, linear.level_set
         self._shift = linear.tie * float(np.median(np.ptp(linear.values, axis=0))) if len(linear.cells) else 0.0
-        self._rules = CurvedRules(self.level_set.expressions[0] + self._shift, self.mesh.dim, extra_points)
+        self._rules = CurvedRules(self.level_set.expressions[0], self.mesh.dim, extra_points, self._shift)
         self.labels = linear.labels.copy()
         bent = np.zeros(self.mesh.cell_count, bool)
 

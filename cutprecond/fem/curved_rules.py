@@ -8,22 +8,26 @@ lower, with those two functions in place of φ. A simplex with no such edge is b
 The simplices may be cells, or faces in a space of higher dimension.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
+from cutprecond.core.threads import slices
 from cutprecond.fem.cut import INSIDE, INTERFACE, OUTSIDE
 from cutprecond.fem.element import lattice
-from cutprecond.fem.height_directions import split, with_room
+from cutprecond.fem.height_directions import split, surely_signed, with_room
 from cutprecond.fem.quadrature import Quadrature, face_vertices, on_face_points
 from cutprecond.fem.roots import MAX_ROOTS, evaluate, find_roots, scalar_registers
 from cutprecond.fem.rules import simplex_rule
 from cutprecond.mesh.base import Maps
+from cutprecond.problem.branches import Branches
 from cutprecond.problem.expression import Expression
-from cutprecond.problem.program import with_gradient
+from cutprecond.problem.program import Program, compile_program, with_gradient
 
 _MAX_DEPTH = {2: {1: 0, 2: 72}, 3: {1: 0, 2: 16, 3: 8}}
 """Bisections, by the dimension of the space and of the simplex. Only a kink or a singular point of Γ exhausts them."""
@@ -36,6 +40,9 @@ _TURN, _TURN_AT_KINKS = 0.6, 0.05
 
 _LEAST_GAUSS = {2: 10, 3: 4}
 """Points per interval across the lines, by the dimension of the space: they resolve Γ's curvature."""
+
+_FEW_BRANCHES = 8
+"""Beyond this many, it pays to find out which of them matter in each simplex."""
 
 
 class Points(NamedTuple):
@@ -50,10 +57,21 @@ class Points(NamedTuple):
 class CurvedRules:
     """The rules of one level set. They use φ and its gradient at single points."""
 
-    def __init__(self, level_set: Expression, dim: int, extra_points: int = 0) -> None:
+    def __init__(self, level_set: Expression, dim: int, extra_points: int = 0, shift: float = 0.0) -> None:
+        """Γ is where level_set + shift vanishes, for a tiny shift."""
         self._dim, self._least = dim, _LEAST_GAUSS[dim] + extra_points
         self._limits = _BUDGET[dim], _TURN_AT_KINKS if dim == 2 and level_set.has_kinks else _TURN
-        self._program = with_gradient(level_set)
+        self._program = with_gradient(level_set + shift)
+        self._branches = branches = Branches(level_set)
+        self._leaves = compile_program(branches.leaves) if len(branches.leaves) > _FEW_BRANCHES else None
+
+        @cache
+        def shortened(signs: bytes) -> CurvedRules:
+            rules = CurvedRules(branches.given(np.frombuffer(signs, np.int8)), dim, extra_points, shift)
+            rules._leaves = None
+            return rules
+
+        self._shortened = shortened
 
     def points_per_cell(self, degree: int) -> int:
         return int(3 * (degree // 2 + 1) * (2 * self._across(degree + 1)) ** (self._dim - 1))
@@ -87,9 +105,25 @@ class CurvedRules:
     def on_simplices(self, corners: Floats, degree: int) -> Points:
         """Points on both sides of Γ in simplices (dim, corners, n), and on Γ if they are cells."""
         count = corners.shape[2]
+        if self._leaves and count:
+            groups = self._by_branches(self._leaves, corners)
+            rules = [self._shortened(signs).on_simplices(corners[..., own], degree) for signs, own in groups.items()]
+            return _merge(rules, np.concatenate(list(groups.values())))
         images = np.zeros((count, 1, corners.shape[1], 3))
         images[:, 0, :, : self._dim] = corners.T
         return self._rule(images, np.ones(count, np.int64), np.zeros(count, bool), degree, outermost=True)
+
+    def _by_branches(self, leaves: Program, corners: Floats) -> dict[bytes, list[int]]:
+        """The simplices, by the signs that the branches keep in them."""
+        samples, groups = lattice(corners.shape[1] - 1, 4), defaultdict(list)
+        for part in slices(corners.shape[2], max(1, 5000 // len(leaves.outputs))):
+            points = np.einsum("aic,iq->aqc", corners[..., part], samples)
+            values = leaves.run(points.reshape(self._dim, -1))[0].reshape(-1, *points.shape[1:])
+            low, high = values.min(axis=1), values.max(axis=1)
+            signs = np.where(surely_signed(low, high), np.sign(low), 0).astype(np.int8)
+            for simplex, own in enumerate(signs.T, part.start):
+                groups[own.tobytes()].append(simplex)
+        return groups
 
     def _across(self, degree: int) -> int:
         return max(degree // 2 + 1, self._least)
@@ -119,6 +153,14 @@ class CurvedRules:
             *_lift(*program, images, inner, size, active, rough, feet.offsets, feet.barycentric, feet.weights, *along)
         )
         return lifted._replace(offsets=lifted.offsets[np.searchsorted(parent, np.arange(count + 1))])
+
+
+def _merge(rules: Sequence[Points], simplices: Ints) -> Points:
+    """Rules on groups of simplices as one. `simplices` has their numbers, group by group."""
+    owners = np.repeat(simplices, np.concatenate([np.diff(rule.offsets) for rule in rules]))
+    order = np.argsort(owners, kind="stable")
+    fields = (np.concatenate(arrays)[order] for arrays in zip(*(rule[1:] for rule in rules), strict=True))
+    return Points(np.searchsorted(owners[order], np.arange(len(simplices) + 1)), *fields)
 
 
 @kernel

@@ -8,40 +8,63 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
-from cutprecond.core.sparse import csr_from_parts
+from cutprecond.core.sparse import csr_from_parts, selection
+from cutprecond.fem.inclusions import Pieces
 from cutprecond.mesh.base import Coarsening, Mesh
 
 
 def sidewise_prolongations(
-    steps: Iterable[Coarsening], nodes: Ints, sides: Ints, pieces: Ints, fixed: Mask
+    steps: Iterable[Coarsening], nodes: Ints, pieces: Pieces, fixed: Mask
 ) -> Iterator[sparse.csr_array]:
     """Prolong each connected piece of each side with the mesh's own interpolation, finest level first.
 
-    Unknown i sits at `nodes[i]`, in piece `pieces[i]` of side `sides[i]`. A piece keeps the coarse nodes that its
-    fine unknowns touch, except where it has a Dirichlet value: `fixed` is (sides, nodes). Each inclusion thus
-    keeps its constants, even on grids so coarse that it reaches the walls or its neighbours.
+    Unknown i sits at `nodes[i]`. A piece keeps the coarse nodes that its fine unknowns touch, except where it has a
+    Dirichlet value: `fixed` is (sides, nodes). Each inclusion thus keeps its constants, even on grids so coarse that
+    it reaches the walls or its neighbours.
+
+    A function of low energy is flat on each stiff inclusion. Among many, no coarse function of the soft side is.
+    So on each level, a soft unknown takes the mean of the leading unknowns at its node, if there are any. Each
+    inclusion's coarse functions thereby reach one cell into the soft side, and no coarse function jumps across Γ.
     """
+    sides, numbers, leading = pieces
     rows: Ints = np.empty(0, np.int64)
+    leaders = np.unique(numbers[leading])
     for step in steps:
         fixed, parents = fixed.take(step.coincident, axis=1), step.parents(nodes)
         if not len(rows):
-            rows = _rows_of_pieces(*parents, sides, pieces, fixed)
+            rows = _rows_of_pieces(*parents, sides, numbers, fixed)
             fixed = np.vstack([fixed, np.zeros(fixed.shape[1], bool)])
-        starts, columns, entries, nodes, pieces = _keep_touched(*parents, pieces, rows, fixed)
+        follow = _follow_leaders(nodes, np.isin(numbers, leaders)) if len(leaders) else None
+        starts, columns, entries, nodes, numbers = _keep_touched(*parents, numbers, rows, fixed)
+        prolongation = csr_from_parts(starts, columns, entries, len(nodes))
+        if follow is not None:
+            prolongation = follow @ prolongation
+            used = np.flatnonzero(np.bincount(prolongation.indices, minlength=len(nodes)))
+            prolongation, nodes, numbers = prolongation[:, used], nodes[used], numbers[used]
         if not len(nodes):
             return
-        yield csr_from_parts(starts, columns, entries, len(nodes))
+        yield prolongation
 
 
-def constant_prolongations(mesh: Mesh, cells: Ints, sides: Ints, pieces: Ints) -> Iterator[sparse.csr_array]:
+def _follow_leaders(nodes: Ints, leading: Mask) -> sparse.csr_array:
+    """Gives the other unknowns at a node the mean of the leading ones there."""
+    size, counts = len(nodes), np.bincount(nodes[leading], minlength=nodes.max() + 1)
+    following = ~leading & (counts[nodes] > 0)
+    leaders, followers, rest = map(np.flatnonzero, (leading, following, ~following))
+    mean = selection(nodes[leaders], leaders, (len(counts), size))[nodes[followers]] / counts[nodes[followers], None]
+    spread = selection(followers, np.arange(len(followers)), (size, len(followers)))
+    return sparse.csr_array(selection(rest, rest, (size, size)) + spread @ mean)
+
+
+def constant_prolongations(mesh: Mesh, cells: Ints, pieces: Pieces) -> Iterator[sparse.csr_array]:
     """The hierarchy below unknowns at the centres of `cells`: continuous linear functions on each piece.
 
     It starts on the next coarser mesh, as the functions on the mesh itself cost a level and saved no time.
     """
     fixed = np.zeros((2, mesh.vertex_count), bool)
-    fixed[sides, mesh.vertices(cells)] = True
+    fixed[pieces.sides, mesh.vertices(cells)] = True
     steps = chain([_Centres(mesh)], mesh.coarsenings())
-    levels = sidewise_prolongations(steps, cells, sides, pieces, fixed & mesh.on_boundary)
+    levels = sidewise_prolongations(steps, cells, pieces, fixed & mesh.on_boundary)
     if (first := next(levels, None)) is not None:
         second = next(levels, None)
         yield first if second is None else first @ second

@@ -52,7 +52,9 @@ class Triangles(Border):
         return np.where(self.contains(points), -distances, distances)
 
     def closest(self, points: Floats) -> Floats:
-        return self._unscaled(self._search_tree("AABB").squared_distance(self._unit, self.faces, self._scaled(points))[2])
+        return self._unscaled(
+            self._search_tree("AABB").squared_distance(self._unit, self.faces, self._scaled(points))[2]
+        )
 
     def contains(self, points: Floats) -> Mask:
         inside: Mask = self._winding(points) > 0.5

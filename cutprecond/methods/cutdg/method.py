@@ -12,8 +12,8 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.options import NonNegative, Positive
-from cutprecond.core.sparse import connected_pieces
 from cutprecond.fem.element import lagrange
+from cutprecond.fem.inclusions import find_pieces
 from cutprecond.fem.prolongation import sidewise_prolongations
 from cutprecond.mesh.base import Coarsening, Mesh
 from cutprecond.mesh.nodes import make_nodes
@@ -89,7 +89,8 @@ def _hierarchy(form: Form, matrix: sparse.csr_array) -> Iterator[sparse.csr_arra
     fixed = np.zeros((2, nodes.count), bool)
     fixed[sides, places] = ~parts.is_cut.repeat(element.size)
     steps = chain([_Merge(nodes.count)], nodes.coarsenings())
-    return sidewise_prolongations(steps, places, sides, connected_pieces(matrix, sides), fixed & nodes.on_boundary)
+    pieces = find_pieces(matrix, sides, ~parts.is_cut.repeat(element.size))
+    return sidewise_prolongations(steps, places, pieces, fixed & nodes.on_boundary)
 
 
 class _Merge(Coarsening):

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.sparse import connected_pieces, selection
+from cutprecond.core.sparse import selection
+from cutprecond.fem.inclusions import Pieces, find_pieces
 from cutprecond.fem.prolongation import sidewise_prolongations
 from cutprecond.methods.cutfem.sides import make_two_sides
 from cutprecond.methods.cutfem.space import Space
@@ -43,9 +44,9 @@ def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats) -> System:
         steps, (nodes, sides) = space.nodes.coarsenings(), space.locate()
         if continuous:
             one = np.zeros(len(nodes), np.int32)[unknowns]
-            return sidewise_prolongations(steps, nodes[unknowns], one, one, space.fixed[None])
-        pieces = connected_pieces(matrix, sides)[unknowns]
-        return sidewise_prolongations(steps, nodes[unknowns], sides[unknowns], pieces, space.numbers >= space.size)
+            return sidewise_prolongations(steps, nodes[unknowns], Pieces(one, one, one > 0), space.fixed[None])
+        pieces = find_pieces(matrix, sides, np.arange(space.size) < space.bulk).take(unknowns)
+        return sidewise_prolongations(steps, nodes[unknowns], pieces, space.numbers >= space.size)
 
     def subspace(unknowns: slice, *, continuous: bool = False) -> Subspace:
         embedding = identity() + copy_across(space) if continuous and not split else identity()

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats
-from cutprecond.core.sparse import block_diagonal, connected_pieces, selection
+from cutprecond.core.sparse import block_diagonal, selection
 from cutprecond.fem.cut import INSIDE, OUTSIDE
+from cutprecond.fem.inclusions import find_pieces
 from cutprecond.fem.prolongation import constant_prolongations, sidewise_prolongations
 from cutprecond.methods.eifem.options import EifemOptions
 from cutprecond.methods.eifem.space import Space
@@ -30,17 +31,19 @@ def make_system(space: Space, options: EifemOptions, matrix: sparse.csr_array, r
     near = np.unique(space.dofs(mesh.cells_around(marked)))  # one layer more, so that it holds both sides
     near = near[near < space.size]
 
-    vertex_sides, cell_sides = (~cut.inside_vertices).view(np.int8), cut.labels.copy()
-    vertex_sides[mesh.vertices(cut.cells)], cell_sides[around] = stiffer, stiffer
     free = np.flatnonzero(~mesh.on_boundary)
-    pieces = cache(lambda: connected_pieces(matrix, np.concatenate([vertex_sides[free], cell_sides + np.int8(2)])))
+    vertex_sides, cell_sides = (~cut.inside_vertices).view(np.int8), cut.labels.copy()
+    own = np.concatenate([vertex_sides[free], cell_sides])
+    vertex_sides[mesh.vertices(cut.cells)], cell_sides[around] = stiffer, stiffer
+    sides, kinds = (np.concatenate([vertex_sides[free], cell_sides + np.int8(shift)]) for shift in (0, 2))
+    pieces = cache(lambda: find_pieces(matrix, sides, sides == own, kinds))
 
     def nodal() -> Iterator[sparse.csr_array]:
         fixed = np.array([mesh.on_boundary & (vertex_sides == side) for side in (INSIDE, OUTSIDE)])
-        return sidewise_prolongations(mesh.coarsenings(), free, vertex_sides[free], pieces()[: space.free], fixed)
+        return sidewise_prolongations(mesh.coarsenings(), free, pieces().take(slice(space.free)), fixed)
 
     def constant() -> Iterator[sparse.csr_array]:
-        return constant_prolongations(mesh, np.arange(mesh.cell_count), cell_sides, pieces()[space.free :])
+        return constant_prolongations(mesh, np.arange(mesh.cell_count), pieces().take(slice(space.free, None)))
 
     def subspace(start: int, stop: int, prolongations: Prolongations) -> Subspace:
         embedding = selection(np.arange(start, stop), np.arange(stop - start), (space.size, stop - start))

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.sparse import connected_pieces, selection
+from cutprecond.core.sparse import selection
 from cutprecond.core.threads import in_order
+from cutprecond.fem.inclusions import find_pieces
 from cutprecond.fem.prolongation import constant_prolongations
 from cutprecond.methods.dg.parts import WALL, PartFaces, Parts, face_areas, interface_scales, number_parts
 from cutprecond.methods.dg.terms import Form
@@ -23,12 +24,19 @@ _BATCH = 20_000
 def make_constants(form: Form, strip: Ints) -> Constants:
     parts, rest = form.parts, _interface_and_walls(form)
     volumes = parts.maps(np.arange(parts.count)).determinant / math.factorial(parts.mesh.dim)
-    return Constants(_system(parts, rest), parts.coefficients * volumes, strip, partial(_coarser, parts, rest))
+    system = _system(parts, rest)
+
+    def coarser() -> Iterator[CoarseConstants]:
+        """Coarse cells would join many stiff inclusions, which the system's own hierarchy keeps apart."""
+        if not find_pieces(system.matrix, parts.sides, ~parts.is_cut).leading.any():
+            yield from _coarser(parts, rest)
+
+    return Constants(system, parts.coefficients * volumes, strip, coarser)
 
 
 def hierarchy(parts: Parts, matrix: sparse.csr_array) -> Iterator[sparse.csr_array]:
     """The prolongations from continuous linear functions, for a matrix with one unknown in each part."""
-    return constant_prolongations(parts.mesh, parts.cells, parts.sides, connected_pieces(matrix, parts.sides))
+    return constant_prolongations(parts.mesh, parts.cells, find_pieces(matrix, parts.sides, ~parts.is_cut))
 
 
 def _system(parts: Parts, rest: sparse.csr_array) -> System:

@@ -18,19 +18,27 @@ _MAX_PANELS = 12
 
 def draw(kind: str, views: Sequence[View], figure: Figure) -> bool:
     """Returns whether there is any view of this kind."""
-    if not (views := [view for view in views if view.kind == kind][:_MAX_PANELS]):
+    if not (views := _distinct([view for view in views if view.kind == kind])[:_MAX_PANELS]):
         return False
     extent = views[0].arrays.get("extent", np.array([0, 1, 0, 1]))
     shape = float(np.clip((extent[3] - extent[2]) / (extent[1] - extent[0]), 0.2, 1.4))
     columns = 1 if shape < 0.4 else {1: 1, 2: 2, 4: 2}.get(len(views), 3)
     lines, width = math.ceil(len(views) / columns), 9 if columns > 1 or shape < 0.7 else 6.5
-    figure.set_size_inches(width, 0.4 + lines * (0.8 + 0.75 * shape * width / columns))
+    figure.set_size_inches(width, 0.5 + lines * (0.9 + 0.8 * shape * width / columns))
     for place, view in enumerate(views, 1):
         axes = figure.add_subplot(lines, columns, place)
         KINDS[kind](axes, view)
         axes.set_title(plain(textwrap.fill(view.caption, 100 // columns)), fontsize="small")
         axes.tick_params(labelsize="small")
     return True
+
+
+def _distinct(views: Sequence[View]) -> list[View]:
+    """Of views that show the same, such as the meshes of a sweep over a coefficient, the first."""
+    first: dict[tuple[bytes, ...], View] = {}
+    for view in views:
+        first.setdefault(tuple(array.tobytes() for array in view.arrays.values()), view)
+    return list(first.values())
 
 
 def _solution(axes: Axes, view: View) -> None:
@@ -43,7 +51,7 @@ def _solution(axes: Axes, view: View) -> None:
     bar.ax.tick_params(labelsize="small")
     bar.ax.yaxis.get_offset_text().set(fontsize="small", x=3, ha="left")
     if len(values) > 1:
-        moving = np.where(shown > 2e-3 * np.nanmax(shown), values[:2], np.nan)
+        moving = np.where(shown > 1e-2 * np.nanmax(shown), values[:2], np.nan)
         x, y = pixel_centres(view.arrays["extent"], shown.shape)
         axes.streamplot(x, y, moving[0], moving[1], color="white", linewidth=0.5, arrowsize=0.6)
     _interface(axes, view, "black")
