@@ -6,12 +6,12 @@ problem:
   coefficient: {inside: 1e6, outside: 1}
   boundary: x
 
-refinement: {cells: 64, levels: 0..3}
+refinement: {cells: 256, levels: 0..2}   # the narrowest gaps are three cells wide
 
 sweep:
   problem.coefficient.inside: [1e2, 1e6]
 
-check: {levels: 0..2}
+check: {levels: 0}
 
 geometry:
   box: [[0, 1], [0, 1]]

@@ -1,8 +1,11 @@
+import sys
+
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
 from cutprecond.cli.main import main
+from cutprecond.solvers.preconditioners import PRECONDITIONERS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -13,3 +16,10 @@ def cli(tmp_path, monkeypatch):
     """The command line, in an empty folder."""
     monkeypatch.chdir(tmp_path)
     return lambda *arguments: CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture
+def registry(monkeypatch):
+    """Plugins that a test registers are forgotten after it."""
+    monkeypatch.setattr(PRECONDITIONERS, "_classes", dict(PRECONDITIONERS._classes))
+    monkeypatch.setattr(sys, "path", list(sys.path))

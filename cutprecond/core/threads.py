@@ -5,6 +5,7 @@ ranges is summed by the caller, in a fixed order.
 """
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,6 +16,8 @@ from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_WORKER = "cutprecond"
 
 _count = 1
 _pool: ThreadPoolExecutor | None = None
@@ -30,7 +33,7 @@ def using_threads(count: int) -> Iterator[None]:
     """Run kernels on `count` threads within the block. Outside any such block they run on one."""
     global _count, _pool
     before = _count, _pool
-    pool = ThreadPoolExecutor(count, thread_name_prefix="cutprecond")
+    pool = ThreadPoolExecutor(count, thread_name_prefix=_WORKER)
     _count, _pool = count, pool if count > 1 else None
     try:
         yield
@@ -55,10 +58,10 @@ def over_ranges(work: Callable[..., Result], size: int, *arguments: Any, grain: 
 
 
 def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Like `map`, with threads working a few items ahead. `work` must not spread work itself."""
+    """Like `map`, with threads working a few items ahead. A worker does it alone, or all could wait for each other."""
     items = iter(items)
     first = list(islice(items, 2))
-    if _pool is None or len(first) < 2:
+    if _pool is None or len(first) < 2 or threading.current_thread().name.startswith(_WORKER):
         yield from map(work, chain(first, items))
         return
     pending: deque[Future[Result]] = deque()

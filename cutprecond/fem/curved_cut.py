@@ -129,4 +129,16 @@ class CurvedCut(SimplexCut):
         fitted[:, crossed] = self._linear.fitted[:, np.searchsorted(self._linear.cells, cells[crossed])]
         along_faces = vanishes.any(axis=0) & (vanishes | ~fitted).all(axis=0) & ((low >= -noise) | (high <= noise))
         flat: Mask = surely_signed(low, high) | linear | along_faces
+        faces, unfitted = np.nonzero(vanishes & ~fitted & (low < -noise))
+        flat[unfitted[self._borders_outside(cells[unfitted], faces)]] = False
         return flat
+
+    def _borders_outside(self, cells: Ints, faces: Ints) -> Mask:
+        """Whether the outside lies just behind some of a face, which the vertices behind it need not show."""
+        corners, samples, each = self.mesh.maps(cells).corners, lattice(self.mesh.dim, 4), np.arange(len(cells))
+        points = np.einsum("aic,iq->aqc", corners, samples)
+        points += 1e-4 * (points - corners[:, faces, each][:, None])
+        within = (samples[faces].T == 0) & ((samples > 0).sum(axis=0) == self.mesh.dim)[:, None]  # the face's interior
+        outside = (self.level_set.where_defined(points)[0] > 0) & within
+        borders: Mask = outside.any(axis=0) & (self.mesh.neighbours(cells)[faces, each] >= 0)
+        return borders

@@ -7,56 +7,74 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
-from cutprecond.core.sparse import connected_pieces, parts
+from cutprecond.core.sparse import connected_pieces, parts, selection
+from cutprecond.fem.cut import INSIDE, OUTSIDE, Cut
+from cutprecond.problem.equations import Diffusion
 
 _FEW = 4
 """Up to this many stiff inclusions, plain coarsening takes fewer steps."""
 
-_STIFFER = 5
+_STIFFER = 3
 
 
 class Pieces(NamedTuple):
-    """For each unknown: its side, its piece of that side, and whether that is one of many stiff inclusions."""
+    """For each unknown, its side and its piece of that side."""
 
     sides: Ints
     numbers: Ints
-    leading: Mask
+    leaders: Ints  # the numbers of the pieces on a much stiffer side, if they are many
 
     def take(self, unknowns: slice | Ints) -> "Pieces":
-        return Pieces(*(array[unknowns] for array in self))
+        return Pieces(self.sides[unknowns], self.numbers[unknowns], self.leaders)
 
 
-def find_pieces(matrix: sparse.csr_array, sides: Ints, core: Mask, kinds: Ints | None = None) -> Pieces:
-    """Only unknowns of one side, or if given of one kind, can share a piece.
+def stiff_side(cut: Cut, problem: Diffusion) -> int | None:
+    """The side whose coefficient is much larger on Γ, in the geometric mean."""
+    if len(problem.sides) == 1 or not len(cut.cells):
+        return None
+    inside, outside = (np.log(side.coefficient(cut.sizes.anchor)).mean() for side in problem.sides)
+    return None if abs(inside - outside) < np.log(_STIFFER) else INSIDE if inside > outside else OUTSIDE
+
+
+def find_pieces(matrix: sparse.csr_array, sides: Ints, core: Mask, stiff: int | None) -> Pieces:
+    """Only unknowns of one side can share a piece.
 
     Close inclusions are linked through the unknowns around them, but weakly. So each piece is grown from its
     `core`, the unknowns that lie on their own side.
     """
-    kinds = sides if kinds is None else kinds
-    numbers = _grow(*parts(matrix), kinds, connected_pieces(matrix, np.where(core, kinds, ~kinds)), core)
-    stiff = _stiff(matrix, sides, numbers) if numbers.max(initial=0) >= _FEW else np.empty(0, bool)
-    return Pieces(sides, numbers, stiff[numbers] if stiff.sum() > _FEW else np.zeros(len(sides), bool))
+    numbers = _grow(*parts(matrix), sides, connected_pieces(matrix, np.where(core, sides, ~sides)), core)
+    of_pieces = np.empty(numbers.max(initial=-1) + 1, np.int8)
+    of_pieces[numbers] = sides
+    leaders = np.flatnonzero(of_pieces == stiff)
+    return Pieces(sides, numbers, leaders if len(leaders) > _FEW else leaders[:0])
 
 
-def _stiff(matrix: sparse.csr_array, sides: Ints, numbers: Ints) -> Mask:
-    """Which pieces have a diagonal well above that of the other side's largest piece."""
-    sizes = np.bincount(numbers)
-    typical = np.exp(np.bincount(numbers, np.log(np.abs(matrix.diagonal()) + 1e-300)) / sizes)
-    inside = np.bincount(numbers, sides) == 0
-    inner, outer = (typical[np.argmax(sizes * side)] if side.any() else np.inf for side in (inside, ~inside))
-    return typical > _STIFFER * np.where(inside, outer, inner)
+def bridged_gaps(cut: Cut, stiff: int) -> Floats:
+    """The vertices (dim, n) of the soft side that cut cells of two different stiff parts share."""
+    mesh, corners = cut.simplices.mesh, cut.simplices.mesh.vertices(cut.simplices.cells)
+    used = np.zeros(mesh.vertex_count, bool)
+    used[corners] = True
+    points, corners = mesh.points(np.flatnonzero(used)), (np.cumsum(used, dtype=np.int32) - 1)[corners]
+    count, phi = points.shape[1], cut.simplices.level_set(points)
+    own = (phi <= 0 if stiff == INSIDE else phi >= 0)[corners]
+    first = np.broadcast_to(np.where(own, corners, -1).max(axis=0), corners.shape)  # the others come before it
+    part = connected_pieces(selection(first[own], corners[own], (count, count)), np.zeros(count, np.int8))
+    soft = ~own & (first >= 0)
+    last = np.empty(count, np.int32)
+    last[corners[soft]] = part[first[soft]]
+    return points[:, corners[soft][last[corners[soft]] != part[first[soft]]]]
 
 
 @kernel
-def _grow(starts: Ints, columns: Ints, entries: Floats, kinds: Ints, numbers: Ints, core: Mask) -> Ints:
-    """Layer by layer, each unknown outside the cores joins the piece of its kind to which it is coupled most."""
+def _grow(starts: Ints, columns: Ints, entries: Floats, sides: Ints, numbers: Ints, core: Mask) -> Ints:
+    """Layer by layer, each unknown outside the cores joins the piece of its side to which it is coupled most."""
     joined, waiting = core.copy(), np.flatnonzero(~core)
     while True:
         strongest, count = np.zeros(len(waiting)), 0
         for i, row in enumerate(waiting):
             for k in range(starts[row], starts[row + 1]):
                 other = columns[k]
-                if joined[other] and kinds[other] == kinds[row] and abs(entries[k]) > strongest[i]:
+                if joined[other] and sides[other] == sides[row] and abs(entries[k]) > strongest[i]:
                     strongest[i], numbers[row] = abs(entries[k]), numbers[other]
         for i, row in enumerate(waiting):
             joined[row], waiting[count] = strongest[i] > 0, row
@@ -65,8 +83,8 @@ def _grow(starts: Ints, columns: Ints, entries: Floats, kinds: Ints, numbers: In
             break
         waiting = waiting[:count]
     renumbered, count = np.full(len(numbers), -1, np.int32), 0
-    for row, number in enumerate(numbers):
+    for i, number in enumerate(numbers):
         if renumbered[number] < 0:
             renumbered[number], count = count, count + 1
-        numbers[row] = renumbered[number]
+        numbers[i] = renumbered[number]
     return numbers

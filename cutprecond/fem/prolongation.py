@@ -23,12 +23,11 @@ def sidewise_prolongations(
     it reaches the walls or its neighbours.
 
     A function of low energy is flat on each stiff inclusion. Among many, no coarse function of the soft side is.
-    So on each level, a soft unknown takes the mean of the leading unknowns at its node, if there are any. Each
+    So on each level, a soft unknown takes the mean of those inclusions' unknowns at its node, if there are any. Each
     inclusion's coarse functions thereby reach one cell into the soft side, and no coarse function jumps across Γ.
     """
-    sides, numbers, leading = pieces
+    sides, numbers, leaders = pieces.sides, pieces.numbers, pieces.leaders
     rows: Ints = np.empty(0, np.int64)
-    leaders = np.unique(numbers[leading])
     for step in steps:
         fixed, parents = fixed.take(step.coincident, axis=1), step.parents(nodes)
         if not len(rows):

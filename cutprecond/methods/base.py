@@ -8,10 +8,11 @@ from typing import Annotated, ClassVar, NamedTuple
 from cutprecond.core.arrays import Floats
 from cutprecond.core.options import Labelled, Registry
 from cutprecond.fem.cut import Cut
+from cutprecond.fem.inclusions import bridged_gaps, stiff_side
 from cutprecond.mesh.base import Mesh
 from cutprecond.methods.solution import Solution
 from cutprecond.problem.equations import Diffusion, Diffusive, Problem
-from cutprecond.problem.field import Field
+from cutprecond.problem.field import Field, format_point
 from cutprecond.problem.shapes import Shape
 from cutprecond.solvers.system import System
 
@@ -102,16 +103,21 @@ class CuttingMethod(Method):
     def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation: ...
 
 
-def describe_cut(cut: Cut) -> tuple[dict[str, float], str]:
-    """The result columns of the geometry, and a remark on it."""
+def describe_cut(cut: Cut, problem: Diffusion) -> tuple[dict[str, float], str]:
+    """The result columns of the geometry, and remarks on it."""
     volume, surface = cut.measure()
-    remark = "" if len(cut.cells) else "no cell is cut: the whole mesh lies inside"
+    remarks = [] if len(cut.cells) else ["no cell is cut: the whole mesh lies inside"]
+    if (stiff := stiff_side(cut, problem)) is not None and (gaps := bridged_gaps(cut, stiff)).size:
+        remarks.append(
+            f"the cut cells of two stiff parts touch at {format_point(gaps[:, 0])}, which can short-circuit the gap "
+            "between them; refine until it is three cells wide"
+        )
     if (defect := cut.defect()) > _DEFECT:
-        remark = (
+        remarks.append(
             f"Γ has corners or tight bends inside cells, where its quadrature errs by {defect:.0e}. That limits the "
             "accuracy, most of all at high contrast; refine, or align the corners with the mesh, or round them"
         )
-    return {"cut_cells": len(cut.cells), "volume": volume, "surface": surface}, remark
+    return {"cut_cells": len(cut.cells), "volume": volume, "surface": surface}, "; ".join(remarks)
 
 
 METHODS = Registry[Method]("method", default="cutfem")

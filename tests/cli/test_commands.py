@@ -26,6 +26,10 @@ def test_run_writes_the_result_folder(cli):
         "results.csv",
         "run.json",
         "journal.jsonl",
+        "report.html",
+        "residuals.csv",
+        "views",
+        *(f"{name}.png" for name in ("efficiency", "residuals", "solution", "mesh", "sparsity")),
         *tables,
     }
     named = rows()[[*SWEEP, "level", "preconditioner"]].to_numpy().tolist()

@@ -11,6 +11,7 @@ from cutprecond.fem.assembly import gather
 from cutprecond.fem.box_cut import BoxCut
 from cutprecond.fem.curved_cut import CurvedCut
 from cutprecond.fem.cut import Cut
+from cutprecond.fem.inclusions import find_pieces, stiff_side
 from cutprecond.fem.linear_cut import cut_linearly
 from cutprecond.mesh.base import Mesh
 from cutprecond.mesh.grid import Grid
@@ -49,8 +50,9 @@ class CutFem(CutFemOptions):
         matrix, rhs = assemble(form)
         if problem.jump is None:
             refuse_floating(space, matrix)
-        system = make_system(form, matrix, rhs)
-        columns, remark = describe_cut(cut)
+        pieces = find_pieces(matrix, space.locate()[1], np.arange(space.size) < space.bulk, stiff_side(cut, problem))
+        system = make_system(form, matrix, rhs, pieces)
+        columns, remark = describe_cut(cut, problem)
 
         def function(solution: Floats) -> CutSolution:
             if self.basis == "split":

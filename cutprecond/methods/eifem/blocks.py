@@ -5,7 +5,7 @@ around a cut cell to its stiffer side, so that side's coarse functions must reac
 """
 
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 from itertools import zip_longest
 
 import numpy as np
@@ -21,7 +21,9 @@ from cutprecond.methods.eifem.space import Space
 from cutprecond.solvers.system import Prolongations, Subspace, System
 
 
-def make_system(space: Space, options: EifemOptions, matrix: sparse.csr_array, rhs: Floats) -> System:
+def make_system(
+    space: Space, options: EifemOptions, matrix: sparse.csr_array, rhs: Floats, stiff: int | None
+) -> System:
     cut, mesh = space.cut, space.cut.mesh
     stiffer = (space.coefficients[OUTSIDE] > space.coefficients[INSIDE]).view(np.int8)
     behind = mesh.neighbours(cut.cells)
@@ -33,17 +35,18 @@ def make_system(space: Space, options: EifemOptions, matrix: sparse.csr_array, r
 
     free = np.flatnonzero(~mesh.on_boundary)
     vertex_sides, cell_sides = (~cut.inside_vertices).view(np.int8), cut.labels.copy()
-    own = np.concatenate([vertex_sides[free], cell_sides])
+    own = vertex_sides[free], cut.labels
     vertex_sides[mesh.vertices(cut.cells)], cell_sides[around] = stiffer, stiffer
-    sides, kinds = (np.concatenate([vertex_sides[free], cell_sides + np.int8(shift)]) for shift in (0, 2))
-    pieces = cache(lambda: find_pieces(matrix, sides, sides == own, kinds))
+    cores = vertex_sides[free] == own[0], cell_sides == own[1]
 
     def nodal() -> Iterator[sparse.csr_array]:
         fixed = np.array([mesh.on_boundary & (vertex_sides == side) for side in (INSIDE, OUTSIDE)])
-        return sidewise_prolongations(mesh.coarsenings(), free, pieces().take(slice(space.free)), fixed)
+        pieces = find_pieces(matrix[: space.free, : space.free], vertex_sides[free], cores[0], stiff)
+        return sidewise_prolongations(mesh.coarsenings(), free, pieces, fixed)
 
     def constant() -> Iterator[sparse.csr_array]:
-        return constant_prolongations(mesh, np.arange(mesh.cell_count), pieces().take(slice(space.free, None)))
+        pieces = find_pieces(matrix[space.free :, space.free :], cell_sides, cores[1], stiff)
+        return constant_prolongations(mesh, np.arange(mesh.cell_count), pieces)
 
     def subspace(start: int, stop: int, prolongations: Prolongations) -> Subspace:
         embedding = selection(np.arange(start, stop), np.arange(stop - start), (space.size, stop - start))

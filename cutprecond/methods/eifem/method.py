@@ -11,6 +11,7 @@ from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.threads import in_order
 from cutprecond.fem.assembly import Assembler
 from cutprecond.fem.cut import INSIDE, OUTSIDE
+from cutprecond.fem.inclusions import stiff_side
 from cutprecond.fem.linear_cut import cut_linearly
 from cutprecond.fem.quadrature import Quadrature
 from cutprecond.mesh.base import Mesh
@@ -53,10 +54,11 @@ class Eifem(EifemOptions):
         form = Form(make_space(cut, problem), problem, self)
         segments = list_segments(form.space)
         matrix, rhs, sources = _assemble(form, segments)
-        columns, remark = describe_cut(cut)
+        columns, remark = describe_cut(cut, problem)
         measure = partial(measure_errors, form, segments, sources)
         function = partial(_as_function, form, segments)
-        return Discretisation(make_system(form.space, self, matrix, rhs), columns, measure, function, remark)
+        system = make_system(form.space, self, matrix, rhs, stiff_side(cut, problem))
+        return Discretisation(system, columns, measure, function, remark)
 
     def check(self, setting: Setting) -> None:
         for name in ("jump", "flux_jump"):

@@ -10,7 +10,7 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.sparse import selection
 from cutprecond.core.threads import in_order
-from cutprecond.fem.inclusions import find_pieces
+from cutprecond.fem.inclusions import find_pieces, stiff_side
 from cutprecond.fem.prolongation import constant_prolongations
 from cutprecond.methods.dg.parts import WALL, PartFaces, Parts, face_areas, interface_scales, number_parts
 from cutprecond.methods.dg.terms import Form
@@ -24,22 +24,21 @@ _BATCH = 20_000
 def make_constants(form: Form, strip: Ints) -> Constants:
     parts, rest = form.parts, _interface_and_walls(form)
     volumes = parts.maps(np.arange(parts.count)).determinant / math.factorial(parts.mesh.dim)
-    system = _system(parts, rest)
+    stiff = stiff_side(form.cut, form.problem)
+    system = _system(parts, rest, stiff)
 
     def coarser() -> Iterator[CoarseConstants]:
         """Coarse cells would join many stiff inclusions, which the system's own hierarchy keeps apart."""
-        if not find_pieces(system.matrix, parts.sides, ~parts.is_cut).leading.any():
+        if not len(find_pieces(system.matrix, parts.sides, ~parts.is_cut, stiff).leaders):
             yield from _coarser(parts, rest)
 
     return Constants(system, parts.coefficients * volumes, strip, coarser)
 
 
-def hierarchy(parts: Parts, matrix: sparse.csr_array) -> Iterator[sparse.csr_array]:
-    """The prolongations from continuous linear functions, for a matrix with one unknown in each part."""
-    return constant_prolongations(parts.mesh, parts.cells, find_pieces(matrix, parts.sides, ~parts.is_cut))
+def _system(parts: Parts, rest: sparse.csr_array, stiff: int | None = None) -> System:
+    def prolongations() -> Iterator[sparse.csr_array]:
+        return constant_prolongations(parts.mesh, parts.cells, find_pieces(matrix, parts.sides, ~parts.is_cut, stiff))
 
-
-def _system(parts: Parts, rest: sparse.csr_array) -> System:
     def weigh(faces: PartFaces) -> tuple[Ints, Ints, Floats]:
         return faces.here, faces.there, parts.face_scales(faces) * face_areas(parts.maps(faces.here), faces.face)
 
@@ -47,7 +46,6 @@ def _system(parts: Parts, rest: sparse.csr_array) -> System:
     links = zip((none, none, none), *in_order(weigh, parts.faces(parts.behind >= 0, _BATCH)), strict=True)
     here, there, weights = map(np.concatenate, links)
     matrix = _laplacian(here, there, weights, parts.count) + rest
-    prolongations = partial(hierarchy, parts, matrix)
     return System(matrix, np.zeros(parts.count), parts.mesh.dim, prolongations, {}, np.flatnonzero(parts.is_cut))
 
 

@@ -1,0 +1,64 @@
+"""Many stiff inclusions."""
+
+import numpy as np
+import pytest
+import yaml
+
+import cutprecond
+from cutprecond.fem import curved_rules
+from support import CONFIGS, shaped
+
+RANDOM = yaml.safe_load((CONFIGS / "composite.yaml").read_text())["geometry"]["shape"]
+
+
+def lattice(counts, radius):
+    centres = (np.indices(counts).reshape(len(counts), -1).T + 0.5) / counts
+    return [{"type": "circle" if len(c) == 2 else "sphere", "center": c.tolist(), "radius": radius} for c in centres]
+
+
+def solve(shapes, *, inside=1e6, **options):
+    problem = {"type": "interface", "coefficient": {"inside": inside, "outside": 1}, "boundary": "x"}
+    data = shaped(shapes, box=(0, 1), dim=len(shapes[0]["center"]), problem=problem, **options)
+    rows = cutprecond.run(data, settings={"output.estimates": False})
+    assert (rows.status == "converged").all()
+    return rows
+
+
+@pytest.mark.parametrize("inside", [1e-6, 100, 1e6])
+@pytest.mark.parametrize("shapes", [RANDOM, lattice([10, 10], 0.03), lattice([10, 10], 0.045)], ids=range(3))
+def test_a_hundred_take_at_most_25_steps(shapes, inside):
+    assert solve(shapes, inside=inside, cells=64, levels="0..3").iterations.max() <= 25
+
+
+def test_a_hundred_in_3d():
+    assert solve(lattice([5, 5, 4], 0.062), cells=48).iterations.max() <= 25
+
+
+@pytest.mark.parametrize(
+    ("method", "limit"), [({"type": "cutfem", "degree": 2}, 25), ("eifem", 25), ("cutdg", 25), ("rda", 35)], ids=str
+)
+def test_the_other_methods(method, limit):
+    assert solve(lattice([10, 10], 0.03), method=method, cells=128).iterations.max() <= limit
+
+
+@pytest.mark.parametrize("method", ["cutfem", "eifem", "cutdg", "rda"])
+def test_a_gap_that_the_mesh_bridges_draws_a_warning(method):
+    pair = [{"type": "circle", "center": [0.5 + offset, 0.52], "radius": 0.18} for offset in (-0.2, 0.2)]
+    bridged, resolved = map(str, solve(pair, method=method, cells=20, levels=[0, 3], inside=1e3).message)
+    assert "two stiff parts touch at (x, y) = (0.5, " in bridged
+    assert "stiff parts" not in resolved
+    assert "stiff parts" not in str(solve(pair, method=method, cells=20, inside=1e-3).get("message"))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_leaving_out_distant_members_changes_no_rule(monkeypatch, dim):
+    holes = lattice([3] * dim, 0.11)[:9]
+    body = {"type": "circle" if dim == 2 else "sphere", "center": [0.5] * dim, "radius": 0.45}
+    data = shaped(
+        {"type": "difference", "of": [body, holes]}, box=(0, 1), dim=dim, cells=27 if dim == 2 else 9, method="cutdg"
+    )
+    fast = cutprecond.run(data).iloc[0]
+    monkeypatch.setattr(curved_rules, "_FEW_BRANCHES", 1000)
+    plain = cutprecond.run(data).iloc[0]
+    for column in ("volume", "surface", "error_h1"):
+        assert fast[column] == pytest.approx(plain[column], rel=1e-7 if dim == 2 else 1e-3)
