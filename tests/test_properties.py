@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cutprecond
@@ -20,10 +20,6 @@ CUTTING = {
     "cutdg": "cutdg",
 }
 DISC = {"type": "circle", "center": [0.03, -0.02], "radius": 0.55}
-TANGENT_TO_A_FACE = [
-    {"type": "circle", "center": [-0.5, -0.5], "radius": 0.25},
-    {"type": "box", "lower": [-0.75, -0.25], "upper": [-0.25, 0.25]},
-]
 
 
 def shapes(dim):
@@ -55,11 +51,24 @@ def check_patch(data):
 @pytest.mark.parametrize("method", CUTTING)
 @settings(max_examples=30)
 @given(shapes(2), st.integers(8, 24))
-@example(TANGENT_TO_A_FACE, 8)
 def test_random_plane_geometries(method, shape, cells):
     check_patch(
         shaped(shape, cells=cells, method=CUTTING[method], problem={"type": "interface", "exact": "1 + x - 2*y"})
     )
+
+
+@pytest.mark.parametrize("method", ["cutfem_2", "rda", "cutdg"])
+@pytest.mark.parametrize(
+    ("centre", "radius", "lower", "upper", "cells"),
+    [
+        ([-0.5, -0.5], 0.25, [-0.75, -0.25], [-0.25, 0.25], 8),
+        ([0.5, -0.25], 0.5, [0, 0], [1, 1], 16),
+        ([-0.5, -0.25], 0.25, [-0.25, -0.33], [0.75, 0.67], 16),
+    ],
+)
+def test_a_circle_that_meets_a_box_on_mesh_faces(method, centre, radius, lower, upper, cells):
+    shape = [{"type": "circle", "center": centre, "radius": radius}, {"type": "box", "lower": lower, "upper": upper}]
+    check_patch(shaped(shape, cells=cells, method=CUTTING[method], problem={"type": "interface", "exact": "x - 2*y"}))
 
 
 @settings(max_examples=30)

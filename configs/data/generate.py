@@ -38,5 +38,6 @@ def grains() -> np.ndarray:
 
 if __name__ == "__main__":
     vertices, faces = bracket()
-    meshio.write_points_cells(FOLDER / "bracket.stl", vertices, [("triangle", faces)], binary=True)
+    with np.errstate(invalid="ignore"):  # one triangle is flat, and has no normal
+        meshio.write_points_cells(FOLDER / "bracket.stl", vertices, [("triangle", faces)], binary=True)
     np.save(FOLDER / "grains.npy", grains())

@@ -6,6 +6,7 @@ zero counts as outside.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -37,13 +38,16 @@ class CurvedCut(SimplexCut):
         marked = np.zeros(self.mesh.vertex_count, bool)
         marked[self.mesh.vertices(linear.cells)] = True
         front = visited = self.mesh.cells_around(marked)
-        measured = []
+        measured, forced = [], np.zeros(self.mesh.cell_count, bool)
         while len(front):
-            for cells, labels, table in in_order(self._relabel, (front[part] for part in slices(len(front), 400))):
+            batches = (front[part] for part in slices(len(front), 400))
+            for cells, labels, table in in_order(partial(self._relabel, forced), batches):
                 self.labels[cells], bent[cells] = labels, True
                 measured.append((cells[labels == CUT], table[:, labels == CUT]))
             behind = self.mesh.neighbours(front[self.labels[front] == CUT])
-            front = np.setdiff1d(behind[behind >= 0], visited)
+            at_odds = self._at_odds(front[bent[front]], bent)
+            forced[at_odds] = True
+            front = np.union1d(np.setdiff1d(behind[behind >= 0], visited), at_odds)
             visited = np.append(visited, front)
         self.cells = np.flatnonzero(self.labels == CUT)
         self._bent = bent[self.cells]
@@ -107,9 +111,32 @@ class CurvedCut(SimplexCut):
         feared = self.level_set.expressions[0].has_kinks or self.mesh.cell_count <= _CHECKED
         return max(in_order(largest, self.batches(0)), default=0.0) if feared else 0.0
 
-    def _relabel(self, cells: Ints) -> tuple[Ints, Ints, Floats]:
+    def _at_odds(self, cells: Ints, bent: Mask) -> Ints:
+        """The neighbours that pass for flat, but see a face of these bent cells otherwise, and so leave Γ open.
+
+        Samples miss a corner or a cusp near a vertex, most of all where Γ runs along faces.
+        """
+
+        def among(pairs: slice) -> Ints:
+            face, place = faces[pairs], places[pairs]
+            there = behind[face, place]
+            inside, outside = (ds.measures() for ds in self._rules.on_faces(self.mesh.maps(cells[place]), face, 0))
+            seen, cut = (inside + outside) * (self.labels[there] == INSIDE), self.labels[there] == CUT
+            back = (self.mesh.neighbours(there[cut]) == cells[place[cut]]).argmax(axis=0)
+            pieces = on_face_pieces(self.mesh.maps(there[cut]), *self._flat_corners(there[cut]), back, 0)
+            seen[cut] = pieces[INSIDE].measures()
+            differing: Ints = there[np.abs(seen - inside) > 1000 * self._linear.tie * (inside + outside)]
+            return differing
+
+        if not self.level_set.expressions[0].has_kinks:
+            return cells[:0]
+        behind = self.mesh.neighbours(cells)
+        faces, places = np.nonzero((behind >= 0) & ~bent[behind])
+        return np.concatenate([cells[:0], *in_order(among, slices(len(faces), 2000))])
+
+    def _relabel(self, forced: Mask, cells: Ints) -> tuple[Ints, Ints, Floats]:
         """Those of the cells in which Γ may be curved, their labels, and their sizes."""
-        cells = cells[~self._is_flat(cells)]
+        cells = cells[forced[cells] | ~self._is_flat(cells)]
         maps = self.mesh.maps(cells)
         inside, outside, surface, *_ = table = size_table(self._rules.on_cells(maps, 0, REGIONS))
         crossed = surface > 100 * self._linear.tie * maps.h ** (self.mesh.dim - 1)  # more than the shift makes
@@ -129,16 +156,4 @@ class CurvedCut(SimplexCut):
         fitted[:, crossed] = self._linear.fitted[:, np.searchsorted(self._linear.cells, cells[crossed])]
         along_faces = vanishes.any(axis=0) & (vanishes | ~fitted).all(axis=0) & ((low >= -noise) | (high <= noise))
         flat: Mask = surely_signed(low, high) | linear | along_faces
-        faces, unfitted = np.nonzero(vanishes & ~fitted & (low < -noise))
-        flat[unfitted[self._borders_outside(cells[unfitted], faces)]] = False
         return flat
-
-    def _borders_outside(self, cells: Ints, faces: Ints) -> Mask:
-        """Whether the outside lies just behind some of a face, which the vertices behind it need not show."""
-        corners, samples, each = self.mesh.maps(cells).corners, lattice(self.mesh.dim, 4), np.arange(len(cells))
-        points = np.einsum("aic,iq->aqc", corners, samples)
-        points += 1e-4 * (points - corners[:, faces, each][:, None])
-        within = (samples[faces].T == 0) & ((samples > 0).sum(axis=0) == self.mesh.dim)[:, None]  # the face's interior
-        outside = (self.level_set.where_defined(points)[0] > 0) & within
-        borders: Mask = outside.any(axis=0) & (self.mesh.neighbours(cells)[faces, each] >= 0)
-        return borders
