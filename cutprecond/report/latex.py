@@ -38,13 +38,13 @@ def document(title: str, tables: Iterable[tuple[str, Table]]) -> str:
         r"\usepackage[margin=2cm]{geometry}",
         r"\usepackage{graphicx}",
         r"\newsavebox{\results}",
-        r"\newcommand{\fitted}[1]{\sbox{\results}{\input{#1}}%",
+        r"\newcommand{\fitted}[2]{\sbox{\results}{\input{#1}}%",
         r"  \ifdim\wd\results>\linewidth\sbox{\results}{\resizebox{\linewidth}{!}{\usebox{\results}}}\fi",
         r"  \ifdim\ht\results>.42\textheight\sbox{\results}{\resizebox{!}{.42\textheight}{\usebox{\results}}}\fi",
-        r"  \begin{center}\usebox{\results}\end{center}}",
+        r"  \par\noindent\parbox{\linewidth}{#2\begin{center}\usebox{\results}\end{center}}\par\bigskip}",
         r"\begin{document}",
         f"\\section*{{{escape(title)}}}",
-        *(f"\n\\noindent {escape(table.full_caption)}\\nopagebreak\n\\fitted{{{name}}}" for name, table in tables),
+        *(f"\\fitted{{{name}}}{{{escape(table.full_caption)}}}" for name, table in tables),
     ]
     return "\n".join([*parts, "\\end{document}\n"])
 

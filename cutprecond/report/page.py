@@ -83,7 +83,7 @@ def _section(table: Table | None, image: bytes | None, heading: str, caption: st
     parts = [f'<p class="note">{escape(table.full_caption)}</p>', _table(*table.texts())] if table else []
     if image:
         picture = f'<img alt="{heading}" src="data:image/png;base64,{base64.b64encode(image).decode()}">'
-        parts.append(f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>")
+        parts.insert(0, f"<figure>{picture}<figcaption>{escape(caption)}</figcaption></figure>")
     return "\n".join(parts)
 
 

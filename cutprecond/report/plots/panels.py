@@ -42,7 +42,7 @@ def _distinct(views: Sequence[View]) -> list[View]:
 
 
 def _solution(axes: Axes, view: View) -> None:
-    """A vector is shown by its length and its streamlines."""
+    """A scalar gets isolines. A vector is shown by its length and its streamlines."""
     values, extent = view.arrays["values"], tuple(view.arrays["extent"])
     shown = values[0] if len(values) == 1 else np.linalg.norm(values, axis=0)
     image = axes.imshow(shown, origin="lower", extent=extent, interpolation="nearest")
@@ -50,9 +50,11 @@ def _solution(axes: Axes, view: View) -> None:
     bar.ax.set_title("u" if len(values) == 1 else "|u|", fontsize="small")
     bar.ax.tick_params(labelsize="small")
     bar.ax.yaxis.get_offset_text().set(fontsize="small", x=3, ha="left")
+    x, y = pixel_centres(view.arrays["extent"], shown.shape)
+    if len(values) == 1 and np.nanmax(shown) - np.nanmin(shown) > 1e-4 * np.nanmax(np.abs(shown)):
+        axes.contour(x, y, shown, 20, colors="white", linewidths=0.4, linestyles="solid", alpha=0.7)
     if len(values) > 1:
         moving = np.where(shown > 1e-2 * np.nanmax(shown), values[:2], np.nan)
-        x, y = pixel_centres(view.arrays["extent"], shown.shape)
         axes.streamplot(x, y, moving[0], moving[1], color="white", linewidth=0.5, arrowsize=0.6)
     _interface(axes, view, "black")
 
