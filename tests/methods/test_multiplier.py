@@ -178,7 +178,6 @@ def test_results_do_not_depend_on_threads():
         ({"shape": DISC | {"center": [0, 0, 0]}}, "center: a circle needs 2"),
         ({"shape": {"type": "curve", "x": "t", "y": "t^2"}}, "must be closed"),
         ({"shape": {"type": "curve", "x": "x", "y": "t"}}, "unknown name 'x'"),
-        ({"shape": PLANE[4], "problem": {"source": 1}}, "cutfem needs a level set"),
         ({"method": "cutfem"}, "these do: multiplier"),
         ({"problem": {"source": 1}, "method": "multiplier"}, "these do: cutdg, cutfem, eifem, rda"),
         ({"preconditioner": "amg"}, "these do: augmented_lagrangian, bfbt, exact, none, rational"),

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, WithJsonSchema
 
 from cutprecond.core.options import Component, Registry
 from cutprecond.problem.expression import Expression
@@ -36,5 +36,10 @@ def _list_as_union(given: Any) -> Any:
     return {"type": "union", "of": given} if isinstance(given, list | tuple) else given
 
 
-AnyShape = Annotated[Shape, SHAPES]
-Shapes = Annotated[AnyShape, BeforeValidator(_list_as_union, json_schema_input_type=AnyShape | list[AnyShape])]
+_SHAPE = {"component": SHAPES.kind}
+Shapes = Annotated[
+    Shape,
+    SHAPES,
+    BeforeValidator(_list_as_union),
+    WithJsonSchema({"anyOf": [_SHAPE, {"type": "array", "items": {"anyOf": [_SHAPE, {"type": "array"}]}}]}),
+]
