@@ -124,6 +124,7 @@ class Registry(Generic[Part]):
         self.kind = kind
         self.default = default
         self.find_more: Callable[[], None] = lambda: None  # called before a name counts as unknown
+        self.hint = ""  # for a name that is unknown, and resembles none
         self._classes: dict[str, type[Any]] = {}
 
     def register(self, name: str) -> Callable[[Subclass], Subclass]:
@@ -152,6 +153,7 @@ class Registry(Generic[Part]):
             self.find_more()
         if plain_name(name) not in self._classes:
             message = f"unknown {self.kind} '{name}'; {suggest(name, sorted(self._classes))}"
+            message += self.hint * (not message.endswith("?"))
             raise InputError(message, ("type",) if isinstance(given, dict) else ())
         component: Part = self._classes[plain_name(name)].model_validate(options, context=context)
         return component

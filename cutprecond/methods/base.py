@@ -107,6 +107,8 @@ def describe_cut(cut: Cut, problem: Diffusion) -> tuple[dict[str, float], str]:
     """The result columns of the geometry, and remarks on it."""
     volume, surface = cut.measure()
     remarks = [] if len(cut.cells) else ["no cell is cut: the whole mesh lies inside"]
+    if len(cut.cells) and volume < (cut.mesh.maps(cut.cells[:1]).h[0] / 2) ** cut.mesh.dim:
+        remarks.append("the whole inside is much smaller than a cell; refine, or check the units")
     if (stiff := stiff_side(cut, problem)) is not None and (gaps := bridged_gaps(cut, stiff)).size:
         remarks.append(
             f"the cut cells of two stiff parts touch at {format_point(gaps[:, 0])}, which can short-circuit the gap "

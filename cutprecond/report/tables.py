@@ -80,7 +80,9 @@ def make_tables(results: Results, published: Published, *, times: bool = False) 
 
     sizes = [name for name in COLUMNS if name.startswith("dofs")]
     errors = [name for order, error in ORDERS.items() for name in (error, error.replace("error", "estimate"), order)]
-    accuracy = "Unknowns, errors and orders."
+    accuracy = (
+        "Unknowns, errors and orders." if any(row.get("error_l2") is not None for row in results.rows) else "Unknowns."
+    )
     if results.estimated:
         accuracy = "Unknowns, and estimates of the errors and their orders from the distance to the finest level."
     qualities = ["conservation", "patch_stability", "unmatched_cells", "relative_dofs"]

@@ -60,7 +60,7 @@ class Geometry(Options):
         for axis, (lower, upper) in enumerate(box):
             if not 1e-30 < upper - lower < 1e30:
                 message = f"expected [lower, upper] along {'xyz'[axis]}, from 1e-30 to 1e30 apart, not {[lower, upper]}"
-                raise InputError(message, (axis,))
+                raise InputError(f"{message}; a box is [[xmin, xmax], [ymin, ymax]], and not two corners", (axis,))
         (info.context or {}).update(dimension=len(box), box=box)
         return box
 

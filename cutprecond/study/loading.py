@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
@@ -17,6 +18,7 @@ from cutprecond.core.errors import InputError
 from cutprecond.core.files import Inputs
 from cutprecond.core.options import as_list
 from cutprecond.problem.formula import Scope
+from cutprecond.problem.shapes import KEY
 from cutprecond.report.columns import Value
 from cutprecond.report.published import Published, read_published
 from cutprecond.study.cases import Case, Variant, cases_of
@@ -101,7 +103,7 @@ def load_study(
         raise InputError(document.describe(("sweep",), f"the study has {count} cases, and the limit is {MAX_CASES}"))
     others = itertools.islice(itertools.product(*sweep.values()), 1, None)
     cases = [case for point in (first, *map(variant, others)) for case in _cases(point)]
-    _warn_of_kinks(first)
+    _warn_of_slips(first)
     file = first.spec.published
     published = read_published(document.folder / file, list(sweep)) if file else Published()
     changes = [*settings, *([("refinement.levels", levels)] if levels is not None else [])]
@@ -197,7 +199,10 @@ def _explain(document: Document, fault: ErrorDetails) -> str:
     return document.describe(fault["loc"], message + shown)
 
 
-def _warn_of_kinks(variant: Variant) -> None:
+def _warn_of_slips(variant: Variant) -> None:
+    if (geometry := variant.spec.geometry).shape and geometry.box:
+        for remark in geometry.shape.remarks(np.array(geometry.box)):
+            log.warning(variant.document.describe(KEY, remark))
     if variant.spec.problem.derives_across_kinks:
         remark = "the source is derived away from the kinks of abs, min, max and sign; a kink off Γ spoils the errors"
         log.warning(variant.document.describe(("problem", "exact"), remark))

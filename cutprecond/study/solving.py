@@ -66,12 +66,13 @@ class _Attempt:
         self.values = values
         self.too_coarse = too_coarse
         self.bad_input = False
+        self.remedy = case.method.remedy  # for an indefinite solve
 
     def end(self, status: Status, message: str) -> None:
         if status == Status.INDEFINITE and self.too_coarse:
             status, message = Status.UNRESOLVED, f"{message}, and {self.too_coarse}"
         self.values["status"] = status.value
-        self.remark(f"{message}; {self.case.method.remedy}" if status == Status.INDEFINITE else message)
+        self.remark(f"{message}; {self.remedy}" if status == Status.INDEFINITE else message)
 
     def remark(self, message: str) -> None:
         if message:
@@ -134,12 +135,16 @@ def _discretise(case: Case, attempt: _Attempt) -> Discretisation:
     attempt.too_coarse = discretisation.too_coarse
     if not discretisation.system.size:
         raise CaseError(Status.UNRESOLVED, "the mesh has no unknowns; refine it")
+    if not discretisation.system.rhs.any():
+        attempt.remark("the data are all zero, and so is the solution; state a `source`, or values on the box or on Γ")
     return discretisation
 
 
 def _solve(discretisation: Discretisation, label: str, attempt: _Attempt) -> Floats | None:
     spec, preconditioner = attempt.case.variant.spec, attempt.case.preconditioners[label]
     system = spec.solver.demand(discretisation.system)
+    if preconditioner and preconditioner.sources:
+        attempt.remedy = f"a plugin must be definite, or say `symmetric=False`; if it is, {attempt.remedy}"
     with attempt.timed("setup"):
         if preconditioner:
             iteration = preconditioner.prepare(system)

@@ -43,6 +43,7 @@ def test_a_plugin_is_named_like_any_other(cli):
     assert rows.iterations[4] > rows.iterations[0] > rows.iterations[2]
     assert "A power of the diagonal" in cli("list", "--plugin", "mine.py").stdout
     assert "power" in json.dumps(json.loads(cli("schema", "--plugin", "mine.py").stdout))
+    assert "--plugin" in run_with(cli, DIAGONAL, "yours")[0].stderr
     result, _ = run_with(cli, DIAGONAL, {"type": "mine", "powr": 2})
     assert (result.exit_code, "did you mean 'power'" in result.stderr) == (2, True)
 
@@ -62,7 +63,8 @@ def test_a_changed_plugin_is_not_resumed(cli):
         ("return None", "failed", "returned NoneType"),
         ("return lambda r: r[1:]", "failed", "real numbers for a residual"),
         ("return system.restrict('bnd')", "failed", "did you mean 'band'"),
-        ("return lambda r: -r", "indefinite", "preconditioner"),
+        ("return lambda r: -r", "indefinite", "a plugin must be definite"),
+        ("return 1 / diagonal", "failed", "for a diagonal d"),
         ("return lambda r: r * float('nan')", "non_finite", ""),
     ],
 )

@@ -54,6 +54,11 @@ class CutFem(CutFemOptions):
         system = make_system(form, matrix, rhs, pieces)
         columns, remark = describe_cut(cut, problem)
 
+        boundary = problem.sides[0].boundary
+        if not len(space.fixed_values) and "boundary" in boundary.key and not boundary.is_zero:
+            unused = "`problem.boundary` has no effect, as the domain does not meet the box; `value` sets u on Γ"
+            remark = "; ".join(filter(None, [remark, unused]))
+
         def function(solution: Floats) -> CutSolution:
             if self.basis == "split":
                 solution = solution + copy_across(space) @ solution

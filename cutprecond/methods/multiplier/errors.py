@@ -1,4 +1,4 @@
-"""Errors against the exact solution, over the whole box."""
+"""Errors over the whole box: against the exact solution, and in the balance of mass."""
 
 import numpy as np
 
@@ -11,8 +11,36 @@ from cutprecond.methods.multiplier.solution import TreeSolution
 from cutprecond.methods.multiplier.terms import Form
 from cutprecond.methods.solution import POINTS_PER_BATCH
 
+_LEAK = 0.2
+"""A free obstacle gives about 0.1 on 8² cells, and a gap of three cells 0.3."""
 
-def measure_errors(solution: TreeSolution) -> dict[str, float]:
+
+def measure(solution: TreeSolution) -> dict[str, float | str]:
+    """The errors, and a remark if much of a flow is lost."""
+    columns: dict[str, float | str] = {**_errors(solution)}
+    if solution.form.pressures and (lost := _leak(solution)) > _LEAK:
+        columns["message"] = (
+            f"the cells' mass imbalances add up to {lost:.0%} of the flow, so some may leak through Γ, most of all "
+            "at narrow gaps; refine, or raise `method.local_refinement`"
+        )
+    return columns
+
+
+def _leak(solution: TreeSolution) -> float:
+    """½ Σ |∫ div u| over the cells, relative to ∫|u| / L, which in a channel of length L is its throughput."""
+    space = solution.form.space
+    rule = space.element.cell.rule(3)
+
+    def sums(batch: tuple[slice, Maps]) -> Floats:
+        dx = on_cells(batch[1], rule)
+        u = solution.on(batch[0], dx)
+        return np.array([np.abs(dx.measures(np.trace(u[:, 1:]))).sum(), np.linalg.norm(u[:, 0], axis=0) @ dx.weights])
+
+    lost, speed = sum(in_order(sums, space.tree.batches(POINTS_PER_BATCH // len(rule.weights))), np.zeros(2))
+    return float(lost / 2 * solution.form.unit / speed) if speed else 0.0
+
+
+def _errors(solution: TreeSolution) -> dict[str, float]:
     """Those of u in L² and in the H¹ seminorm, and that of p in L² up to a constant in each region."""
     form, space = solution.form, solution.form.space
     if not form.problem.exact:

@@ -18,7 +18,7 @@ from cutprecond.mesh.boundary import Size, has_mesh, join, open_seam
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.tree import Tree
 from cutprecond.methods.base import METHODS, Discretisation, Domain, Method, Setting
-from cutprecond.methods.multiplier.errors import measure_errors
+from cutprecond.methods.multiplier.errors import measure
 from cutprecond.methods.multiplier.guards import check_coupling, check_flow, refuse_far_too_fine
 from cutprecond.methods.multiplier.outline import Outline, make_outline, refuse_unresolved
 from cutprecond.methods.multiplier.solution import TreeSolution
@@ -84,7 +84,7 @@ class Multiplier(Method):
         refined = np.arange(space.unrefined * form.components, space.free * form.components)
         primal = System(*form.stiffness(), grid.dim, hierarchy, {}, refined, components=form.components)
         system, function = saddle_system(primal, constraints), partial(TreeSolution, form, domain.level_set)
-        return Discretisation(system, columns, lambda x: measure_errors(function(x)), function, remark)
+        return Discretisation(system, columns, lambda x: measure(function(x)), function, remark)
 
     def check(self, setting: Setting) -> None:
         if not setting.on_grid:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, WithJsonSchema
 
+from cutprecond.core.arrays import Floats
 from cutprecond.core.options import Component, Registry
 from cutprecond.problem.expression import Expression
 from cutprecond.problem.samples import Lattice
@@ -23,6 +24,10 @@ class Shape(Component):
     @abstractmethod
     def level_set(self, mesh: Lattice) -> Expression:
         """A function that is negative inside, for a mesh of this extent and fineness."""
+
+    def remarks(self, box: Floats) -> Iterator[str]:
+        """On what is allowed in this box (dim, 2), but is likely a slip."""
+        yield from ()
 
     def members(self) -> Iterator["Shape"]:
         """The shapes of which it is the union."""

@@ -6,6 +6,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
 from cutprecond.problem.expression import Expression, apply
 from cutprecond.problem.samples import Lattice
@@ -24,6 +25,10 @@ class _Combination(Shape):
     @property
     def dim(self) -> int:
         return self.of[0].dim
+
+    def remarks(self, box: Floats) -> Iterator[str]:
+        for shape in self.of:
+            yield from shape.remarks(box)
 
 
 @SHAPES.register("union")

@@ -1,5 +1,6 @@
 """Level sets and segmented images in NumPy's `.npy` files."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
+from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FileName, as_list, read_input
 from cutprecond.problem.expression import Expression, sampled
@@ -44,6 +46,12 @@ class Sampled(Shape):
     def dim(self) -> int:
         return self._array.values.ndim
 
+    def remarks(self, box: Floats) -> Iterator[str]:
+        shape, sides = self._array.values.shape, np.ptp(box, axis=1)
+        stretch, transposed = (np.ptp(np.log(sides / counts)) for counts in (shape, shape[::-1]))
+        if transposed < 0.1 < stretch / 2:
+            yield f"the box stretches {self.file}, of shape {shape}, but would suit its transpose; x is the first index"
+
     def level_set(self, mesh: Lattice) -> Expression:
         return sampled(_over_box(self._array, mesh.lower, mesh.upper))
 
@@ -54,7 +62,8 @@ def _read_array(path: Path, labels: tuple[int, ...] | None, dim: int | None) -> 
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except Exception as error:  # NumPy lets through whatever parsing the header runs into
-        raise InputError(f"{path.name} is not a whole array of numbers from `numpy.save` ({error})") from None
+        hint = error if path.suffix == ".npy" else "for a picture `a` of one channel, save `a[::-1].T`"
+        raise InputError(f"{path.name} is not a whole array of numbers from `numpy.save` ({hint})") from None
     if values.ndim not in ([dim] if dim else [2, 3]) or min(values.shape) < 2 or values.size > _MOST_SAMPLES:
         needed = f"{dim or '2 or 3'} axes, with at least 2 values along each and at most 2^28 in all"
         raise InputError(f"{path.name} has the shape {values.shape}, but the box needs {needed}")

@@ -1,10 +1,12 @@
 """The inside of a triangulated surface."""
 
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
+from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FileName, read_input
 from cutprecond.problem.distances import lattice_around, sample_distance
@@ -26,12 +28,23 @@ class Triangulated(Shape):
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
         self._triangles = read_input(info, ("file",), self.file, read_triangles, self.flip)
-        spans = np.column_stack([self._triangles.points.min(axis=1), self._triangles.points.max(axis=1)])
-        box = np.array((info.context or {}).get("box", spans))
-        if len(box) == 3 and ((spans[:, 0] >= box[:, 1]) | (spans[:, 1] <= box[:, 0])).any():
-            extent = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in spans)
-            raise InputError(f"the surface lies outside the box: it spans [{extent}]", ("file",))
+        box = np.array((info.context or {}).get("box", self._spans))
+        if len(box) == 3 and ((self._spans[:, 0] >= box[:, 1]) | (self._spans[:, 1] <= box[:, 0])).any():
+            raise InputError(f"the surface lies outside the box: {self._extent}", ("file",))
         return self
+
+    def remarks(self, box: Floats) -> Iterator[str]:
+        beyond = np.maximum(box[:, 0] - self._spans[:, 0], self._spans[:, 1] - box[:, 1])
+        if (beyond > 1e-6 * np.ptp(box, axis=1)).any():
+            yield f"the box cuts {self.file} off: {self._extent}; check the box and the units"
+
+    @property
+    def _spans(self) -> Floats:
+        return np.column_stack([self._triangles.points.min(axis=1), self._triangles.points.max(axis=1)])
+
+    @property
+    def _extent(self) -> str:
+        return f"it spans [{', '.join(f'[{low:.6g}, {high:.6g}]' for low, high in self._spans)}]"
 
     @property
     def dim(self) -> int:

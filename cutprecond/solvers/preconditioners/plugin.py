@@ -51,6 +51,10 @@ class Plugin(Preconditioner):
             made = type(self).builder(public.System(system), **options)
         if not callable(made) and not hasattr(made, "__matmul__"):
             raise self._fault(f"returned {type(made).__name__}, and not a function of the residual or a matrix")
+        if isinstance(made, np.ndarray) and made.ndim != 2:
+            raise self._fault(
+                f"returned an array of the shape {made.shape}; for a diagonal d, return `lambda r: d * r`"
+            )
         return partial(self._apply, made if callable(made) else made.__matmul__)
 
     def _apply(self, own: Callable[[Floats], Any], r: Floats) -> Floats:
@@ -150,4 +154,4 @@ def _file_of(builder: Callable[..., Any]) -> str:
     return code.co_filename if code else ""
 
 
-PRECONDITIONERS.find_more = load_entry_points
+PRECONDITIONERS.find_more, PRECONDITIONERS.hint = load_entry_points, "; one of your own needs `--plugin FILE`"
