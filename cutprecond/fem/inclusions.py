@@ -56,7 +56,7 @@ def bridged_gaps(cut: Cut, stiff: int) -> Floats:
     used[corners] = True
     points, corners = mesh.points(np.flatnonzero(used)), (np.cumsum(used, dtype=np.int32) - 1)[corners]
     count, phi = points.shape[1], cut.simplices.level_set(points)
-    own = (phi <= 0 if stiff == INSIDE else phi >= 0)[corners]
+    own = (phi if stiff == INSIDE else -phi)[corners] <= 1e-4 * np.ptp(phi[corners], axis=0)  # with those on Γ
     first = np.broadcast_to(np.where(own, corners, -1).max(axis=0), corners.shape)  # the others come before it
     part = connected_pieces(selection(first[own], corners[own], (count, count)), np.zeros(count, np.int8))
     soft = ~own & (first >= 0)

@@ -50,6 +50,13 @@ def test_a_gap_that_the_mesh_bridges_draws_a_warning(method):
     assert "stiff parts" not in str(solve(pair, method=method, cells=20, inside=1e-3).get("message"))
 
 
+@pytest.mark.parametrize("method", ["cutfem", "cutdg"])
+@pytest.mark.parametrize("inside", [1e-3, 1e3])
+@pytest.mark.parametrize(("dim", "cells"), [(2, 20), (2, 40), (3, 10)])
+def test_one_ball_through_vertices_draws_none(method, inside, dim, cells):
+    assert "stiff" not in str(solve(lattice([1] * dim, 0.3), method=method, cells=cells, inside=inside).get("message"))
+
+
 @pytest.mark.parametrize("dim", [2, 3])
 def test_leaving_out_distant_members_changes_no_rule(monkeypatch, dim):
     holes = lattice([3] * dim, 0.11)[:9]
