@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 SPECS := $(wildcard configs/*.yaml)
 INPUTS := $(shell find cutprecond -name '*.py') $(wildcard configs/*/*)
 
-.PHONY: run test lint check sweep bench scaling direct surface docs clean
+.PHONY: run test lint check sweep bench scaling direct surface jobs docs clean
 
 run: $(VENV)/.base
 	$(BIN)/cutprecond run $(SPEC) $(ARGS)
@@ -35,7 +35,7 @@ results/%/.done: configs/%.yaml $(INPUTS) | $(VENV)/.base
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/compare.py $(ARGS)
 
-scaling direct surface: $(VENV)/.base
+scaling direct surface jobs: $(VENV)/.base
 	$(BIN)/python benchmarks/$@.py $(ARGS)
 
 docs: $(VENV)/.base

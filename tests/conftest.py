@@ -6,6 +6,7 @@ from hypothesis import settings
 
 from cutprecond.cli.main import main
 from cutprecond.solvers.preconditioners import PRECONDITIONERS
+from cutprecond.study.plugins import LOADED
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -23,3 +24,5 @@ def registry(monkeypatch):
     """Plugins that a test registers are forgotten after it."""
     monkeypatch.setattr(PRECONDITIONERS, "_classes", dict(PRECONDITIONERS._classes))
     monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    LOADED.clear()

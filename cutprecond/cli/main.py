@@ -78,7 +78,9 @@ def _study_options(command: Command) -> Command:
     for option in (
         _plugin_option,
         click.option("-q", "--quiet", is_flag=True, help="Show no progress, only tables and warnings."),
-        click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="Default: one per core."),
+        click.option("--scheduler", metavar="ADDRESS", help="Run the cases on this Dask cluster."),
+        click.option("-j", "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Run N cases at a time."),
+        click.option("--threads", type=click.IntRange(1, 1024), metavar="N", help="For each job. Default: all cores."),
         click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change a dotted key of the spec."),
         click.option("--levels", metavar="LEVELS", help="Levels to run instead, such as 0..3 or 2,4."),
         click.argument("specs", nargs=-1, required=True, metavar="SPEC...", type=click.Path(path_type=Path)),

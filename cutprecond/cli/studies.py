@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import click
 from tabulate import tabulate
@@ -16,9 +17,12 @@ from cutprecond.report.columns import format_value
 from cutprecond.report.results import Results
 from cutprecond.report.tables import escape, format_tables, make_tables
 from cutprecond.study.folder import run_into
-from cutprecond.study.loading import load_study, read_setting
+from cutprecond.study.loading import Study, load_study, read_setting
 from cutprecond.study.reference import Reference
 from cutprecond.study.runner import Run
+
+if TYPE_CHECKING:
+    from cutprecond.study.workers.pools import Pool
 
 log = logging.getLogger("cutprecond")
 
@@ -32,12 +36,18 @@ class Session(ExitStack):
         levels: str | None,
         settings: Sequence[str],
         threads: int | None,
+        jobs: int | None,
+        scheduler: str | None,
         quiet: bool,
         check: bool = False,
     ) -> None:
         super().__init__()
         self.quiet = quiet
-        self.threads = threads or available_cores()
+        if jobs and scheduler:
+            raise InputError("give either --jobs or --scheduler")
+        self._scheduler, self._stated_threads = scheduler, threads
+        self._asked, self._jobs = jobs or 1, max(1, min(jobs or 1, available_cores() // (threads or 1)))
+        self.threads = threads or available_cores() // self._jobs
         changes = [read_setting(text) for text in settings]
         with showing_messages(quiet=quiet):
             self.studies = [load_study(path, changes, levels, check=check) for path in specs]
@@ -50,14 +60,36 @@ class Session(ExitStack):
         self.enter_context(using_threads(self.threads))
         return self
 
+    @cached_property
+    def _pool(self) -> "Pool | None":
+        if self._jobs < self._asked:
+            log.info(
+                "running %d of %d jobs at a time, as there are %d cores", self._jobs, self._asked, available_cores()
+            )
+        if self._scheduler:
+            from cutprecond.study.workers.cluster import ClusterPool
+
+            return self.enter_context(closing(ClusterPool(self._scheduler, self._stated_threads)))
+        if self._asked > 1:
+            from cutprecond.study.workers.pools import LocalPool
+
+            return self.enter_context(closing(LocalPool(self._jobs, self.threads)))
+        return None
+
+    def _start(self, study: Study) -> tuple[Run, Progress]:
+        progress = Progress(study, quiet=self.quiet)
+        if self._pool is None:
+            return Run(study), progress
+        from cutprecond.study.workers.spreading import SpreadRun
+
+        return SpreadRun(study, self._pool), progress
+
     def list_cases(self) -> int:
         for study in self.studies:
             lines = []
             for case in study.cases:
-                meshes = case.variant.meshes
-                cells = meshes.cell_count(case.level)
                 swept = [format_value(key, value) for key, value in case.variant.point.items()]
-                size = [cells, f"{case.method.memory(cells, meshes.dim, case.variant.spec.problem) / 1e9:.2g}"]
+                size = [case.variant.meshes.cell_count(case.level), f"{case.memory / 1e9:.2g}"]
                 lines.append([*swept, case.method_label, case.level, *size, ", ".join(case.preconditioners)])
             headings = [*study.keys, "method", "level", "cells", "memory (GB)", "preconditioners"]
             body = tabulate(
@@ -69,7 +101,7 @@ class Session(ExitStack):
     def run(self, out: Path, *, resume: bool) -> int:
         status = 0
         for study in self.studies:
-            run, progress, folder = Run(study), Progress(study, quiet=self.quiet), out / study.name
+            (run, progress), folder = self._start(study), out / study.name
             for _ in progress.follow(run_into(folder, run, self.threads, resume=resume, starting=progress.starting)):
                 pass
             tables = make_tables(run.results, study.published, times=study.spec.output.times)
@@ -85,7 +117,7 @@ class Session(ExitStack):
                 raise InputError(f"there is no reference {reference.path}; create it with `check --update`")
         status = 0
         for study, reference in zip(self.studies, references, strict=True):
-            run, progress = Run(study), Progress(study, quiet=self.quiet)
+            run, progress = self._start(study)
             rows = list(progress.follow(run.execute(starting=progress.starting)))
             name = Results(study.keys, []).name
             moved = {name(row): changes for row in run.results.rows if (changes := list(reference.differences(row)))}
@@ -99,7 +131,7 @@ class Session(ExitStack):
     def update(self, folder: Path) -> int:
         status = 0
         for study in self.studies:
-            run, progress, stored = Run(study), Progress(study, quiet=self.quiet), 0
+            (run, progress), stored = self._start(study), 0
             with Reference.writing(folder, study) as reference:
                 for row in progress.follow(run.execute(starting=progress.starting)):
                     if row["status"] == Status.UNRESOLVED or row not in run.failures():

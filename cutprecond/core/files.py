@@ -5,7 +5,7 @@ import hashlib
 import logging
 import os
 import re
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
@@ -70,17 +70,21 @@ def read_number(text: str) -> int | float | str:
 class Inputs:
     """The files that a spec names. Each is read once, however long the sweep."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.digests: set[str] = set()  # of those asked for, since it was last cleared
+    def __init__(self, folder: Path, copies: Mapping[str, Path] | None = None) -> None:
+        """`copies` stand in for the files of these names."""
+        self._folder, self._copies = folder, copies or {}
+        self.digests: dict[str, str] = {}  # by name, of those asked for, since it was last cleared
         self._known: dict[Hashable, tuple[Any, str]] = {}
+
+    def locate(self, name: str) -> Path:
+        return self._copies.get(name, self._folder / name)
 
     def read(self, name: str, reader: Callable[..., Content], *options: Hashable) -> Content:
         if (key := (name, reader, options)) not in self._known:
-            path = self.folder / name
+            path = self.locate(name)
             self._known[key] = reader(path, *options), hashlib.sha256(name.encode() + read_bytes(path)).hexdigest()
         content: Content = self._known[key][0]
-        self.digests.add(self._known[key][1])
+        self.digests[name] = self._known[key][1]
         return content
 
 

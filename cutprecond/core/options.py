@@ -30,7 +30,7 @@ Count = Annotated[int, Field(ge=1, le=10**9), FROM_FORMULA]
 
 def _find_file(name: str, info: ValidationInfo) -> str:
     name = name.replace("\\", "/")
-    if not (path := _inputs(info).folder / name).is_file():
+    if not (path := _inputs(info).locate(name)).is_file():
         raise InputError(f"there is no file {path}; file names are relative to the spec")
     return name
 
@@ -136,6 +136,9 @@ class Registry(Generic[Part]):
             return component
 
         return add
+
+    def forget(self, components: set[type]) -> None:
+        self._classes = {name: own for name, own in self._classes.items() if own not in components}
 
     def __iter__(self) -> Iterator[type[Part]]:
         return iter(self._classes[name] for name in sorted(self._classes))

@@ -29,6 +29,7 @@ class Variant:
     spec: Spec
     meshes: Meshes
     inputs: str  # a hash of the files that the results depend on
+    files: tuple[str, ...]  # their names
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,17 @@ class Case:
     method: Method
     level: int
     preconditioners: Mapping[str, Preconditioner | None]  # by label; None for the direct solver
+
+    @property
+    def series(self) -> tuple[int, str]:
+        """The same for the levels of one method at one point of the sweep."""
+        return id(self.variant), self.method_label
+
+    @property
+    def memory(self) -> float:
+        """An estimate, in bytes."""
+        meshes = self.variant.meshes
+        return self.method.memory(meshes.cell_count(self.level), meshes.dim, self.variant.spec.problem)
 
     def names(self, preconditioner: str) -> Row:
         """The columns that name a row."""

@@ -28,6 +28,7 @@ from cutprecond.study.spec import Spec
 from cutprecond.study.yaml_reader import read_yaml
 
 MAX_CASES = 100_000
+_PICTURED_SERIES = 6
 _SWEEPABLE = ("parameters", "geometry", "problem", "method", "preconditioner", "refinement", "solver")
 log = logging.getLogger("cutprecond")
 
@@ -53,6 +54,15 @@ class Study:
     def plots(self) -> bool:
         stated = self.spec.output.plots
         return self.row_count > 1 or "spectrum" in self.spec.measure if stated is None else stated
+
+    @cached_property
+    def series(self) -> list[list[Case]]:
+        return [list(cases) for _, cases in itertools.groupby(self.cases, lambda case: case.series)]
+
+    @cached_property
+    def pictured(self) -> list[tuple[int, str]]:
+        """The series whose solution, mesh and matrix are drawn."""
+        return [cases[0].series for cases in self.series[:_PICTURED_SERIES] if self.plots]
 
     @cached_property
     def row_count(self) -> int:
@@ -90,7 +100,7 @@ def load_study(
         edited = document
         for name, value in zip(sweep, values, strict=True):
             edited = edited.with_value(document.full_key(name), value, document.place(("sweep", name))[0])
-        return _validate(edited, dict(zip(sweep, map(_cell, values), strict=True)), inputs)
+        return validate(edited, dict(zip(sweep, map(_cell, values), strict=True)), inputs)
 
     firsts = [values[0] for values in sweep.values()]
     if levels is None and check:
@@ -158,7 +168,7 @@ def _cell(value: Any) -> Value:
     return value if isinstance(value, int | float | str) and not isinstance(value, bool) else json.dumps(value)
 
 
-def _validate(document: Document, point: dict[str, Value], inputs: Inputs) -> Variant:
+def validate(document: Document, point: dict[str, Value], inputs: Inputs) -> Variant:
     try:
         parameters = document.get("parameters")
         scope = Scope(parameters if isinstance(parameters, dict) else None)
@@ -166,7 +176,7 @@ def _validate(document: Document, point: dict[str, Value], inputs: Inputs) -> Va
         inputs.digests.clear()
         spec = Spec.model_validate(document.data, context=context)
         meshes = Meshes(spec.geometry, spec.refinement, context.get("mesh"))
-        return Variant(point, document, spec, meshes, "".join(sorted(inputs.digests)))
+        return Variant(point, document, spec, meshes, "".join(sorted(inputs.digests.values())), tuple(inputs.digests))
     except ValidationError as error:
         faults = error.errors()
         # A list whose items were refused is also reported as too short.

@@ -1,13 +1,18 @@
 """Loading the files of `--plugin`."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
 from cutprecond.core.errors import InputError
 from cutprecond.core.files import read_bytes
+from cutprecond.solvers.preconditioners import PRECONDITIONERS
 from cutprecond.solvers.preconditioners.plugin import describe_exception, plugins
+
+LOADED: list[Path] = []
+"""The files so far, which workers must load too."""
 
 
 def load_plugins(paths: Iterable[Path]) -> None:
@@ -23,3 +28,20 @@ def load_plugins(paths: Iterable[Path]) -> None:
             raise InputError(f"the plugin {path} {describe_exception(error, file)}") from None
         if plugins() == before:
             raise InputError(f'the plugin {path} has no function with @cutprecond.register_preconditioner("name")')
+        LOADED.append(path.resolve())
+
+
+@contextmanager
+def borrowed_plugins(paths: Iterable[Path]) -> Iterator[None]:
+    """Loaded within the block only, as a worker's next task may be another user's."""
+    before, loaded, search = plugins(), LOADED.copy(), sys.path.copy()
+    own: set[type] = set()
+    try:
+        try:
+            load_plugins(paths)
+        finally:
+            own = set(plugins()) - set(before)
+        yield
+    finally:
+        PRECONDITIONERS.forget(own)
+        LOADED[:], sys.path[:] = loaded, search

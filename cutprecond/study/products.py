@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -27,7 +27,6 @@ from cutprecond.study.solving import Answer, solve_case
 
 log = logging.getLogger("cutprecond")
 
-_PICTURED_SERIES = 6
 _CLEAR_MESH, _LARGEST_MESH = 3000, 40_000
 """The picture of the mesh shows the finest level with at most this many cells, or else the coarsest if it has those."""
 
@@ -67,7 +66,6 @@ class Products:
         self.views: list[dict[str, str]] = []  # the file, kind and caption of each
         self._study, self._folder, self._journal, self._resume = study, folder, journal, resume
         self._kept: dict[int, _Kept] = {}
-        self._series_pictured = 0
 
     def after_case(self, level: Level, answer: Answer | None) -> None:
         """`answer` is that of the level's `label`, unless that row was recalled."""
@@ -79,7 +77,7 @@ class Products:
             return
         if matrices:
             self._write(f"matrices/{name}", level, partial(_write_matrices, answer))
-        if level.solved and (vtk or self._pictures or self._estimates(level.case)):
+        if level.solved and (vtk or self._pictures(level.case) or wants_estimates(level.case)):
             kept = self._keep(level, answer)
             if vtk:
                 with _only_warning(level, "VTU file"):
@@ -87,22 +85,41 @@ class Products:
 
     def after_series(self, levels: Sequence[Level]) -> None:
         if solved := [level for level in levels if level.solved]:
-            if self._estimates(solved[0].case):
+            if wants_estimates(solved[0].case):
                 for level in solved[:-1]:
                     with _only_warning(level, "estimates"):
                         self._estimate(level, solved[-1])
-            if self._pictures:
+            if self._pictures(solved[0].case):
                 self._draw(solved)
-                self._series_pictured += 1
         self._kept.clear()
 
-    @property
-    def _pictures(self) -> bool:
-        return self._folder is not None and self._study.plots and self._series_pictured < _PICTURED_SERIES
+    def adopt(
+        self, files: Mapping[str, bytes], entries: Sequence[tuple[str, Row, Row]], shown: Sequence[dict[str, str]]
+    ) -> None:
+        """Take over what a worker made. The journal vouches for no file while it is being replaced."""
+        assert self._folder is not None
+        assert self._journal is not None
+        for key, names, values in entries:
+            if "of" in values and (self._folder / key).exists():
+                self._journal.record(key, names, {"of": ""})
+                if (self._folder / key).is_dir():
+                    _clear_matrices(self._folder / key)
+        for name, content in files.items():
+            (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(self._folder / name, content)
+        for entry in entries:
+            self._journal.record(*entry)
+        self._show(shown)
 
-    def _estimates(self, case: Case) -> bool:
-        spec = case.variant.spec
-        return spec.output.estimates and not spec.problem.has_exact and len(spec.refinement.levels) > 1
+    def _show(self, shown: Sequence[dict[str, str]]) -> None:
+        """In the order of the study, whichever came first."""
+        cases = (case for cases in self._study.series[: len(self._study.pictured)] for case in cases)
+        places = {f"views/{file_stem(case)}": place for place, case in enumerate(cases)}
+        self.views += shown
+        self.views.sort(key=lambda view: (places[view["file"].rpartition("-")[0]], view["kind"]))
+
+    def _pictures(self, case: Case) -> bool:
+        return self._folder is not None and case.series in self._study.pictured
 
     def _estimate(self, level: Level, finest: Level) -> None:
         key = f"{level.fingerprint}-{finest.fingerprint}"
@@ -129,7 +146,7 @@ class Products:
                 arrays = make(self._get(level))
                 self._write(file, level, lambda path: write_atomically(path, partial(views.write_view, arrays)))
             caption = describe(level.rows[0], [*self._study.keys, "method", "level"])
-            self.views.append({"file": file, "kind": kind, "caption": caption})
+            self._show([{"file": file, "kind": kind, "caption": caption}])
 
     def _get(self, level: Level) -> _Kept:
         if level.case.level in self._kept:
@@ -141,7 +158,7 @@ class Products:
 
     def _keep(self, level: Level, answer: Answer) -> _Kept:
         assert answer.solution is not None
-        sparsity = views.sparsity_view(answer.discretisation.system.matrix) if self._pictures else None
+        sparsity = views.sparsity_view(answer.discretisation.system.matrix) if self._pictures(level.case) else None
         self._kept[level.case.level] = _Kept(answer.discretisation.function(answer.solution), sparsity)
         return self._kept[level.case.level]
 
@@ -167,6 +184,11 @@ class Products:
             self._journal.record(key, level.case.names(level.label), values)
 
 
+def wants_estimates(case: Case) -> bool:
+    spec = case.variant.spec
+    return spec.output.estimates and not spec.problem.has_exact and len(spec.refinement.levels) > 1
+
+
 def file_stem(case: Case) -> str:
     """A name for a case's files. Where a user's text is not safe in one, a hash keeps the names apart."""
     swept = (f"{key}={format_value(key, value)}" for key, value in case.variant.point.items())
@@ -189,10 +211,14 @@ def _write_vtu(solution: Solution, path: Path) -> None:
         write_vtu(solution, draft)
 
 
-def _write_matrices(answer: Answer, folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
+def _clear_matrices(folder: Path) -> None:
     for earlier in (folder / "solution.mtx", *folder.glob("subspace_*.mtx")):
         earlier.unlink(missing_ok=True)
+
+
+def _write_matrices(answer: Answer, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    _clear_matrices(folder)
     for name, matrix in list_matrices(answer.discretisation.system, answer.solution):
         write_atomically(folder / f"{name}.mtx", partial(write_matrix, matrix))
 

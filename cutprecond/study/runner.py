@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
 
 from cutprecond.core.errors import Status
 from cutprecond.report.columns import Row
@@ -33,7 +32,7 @@ class Run:
     def failures(self) -> list[Row]:
         """The rows whose status is not excused by the spec or, for `unresolved`, by a finer level."""
         resolved = {
-            (id(case.variant), case.method_label): case.level
+            case.series: case.level
             for case, row in self.finished
             if row["status"] == Status.CONVERGED or _excused(case, row)
         }
@@ -42,10 +41,7 @@ class Run:
             for case, row in self.finished
             if row["status"] != Status.CONVERGED
             and not _excused(case, row)
-            and not (
-                row["status"] == Status.UNRESOLVED
-                and case.level < resolved.get((id(case.variant), case.method_label), 0)
-            )
+            and not (row["status"] == Status.UNRESOLVED and case.level < resolved.get(case.series, 0))
         ]
 
     def execute(
@@ -57,22 +53,33 @@ class Run:
         starting: Callable[[Row], None] = lambda _: None,
     ) -> Iterator[Row]:
         """Solve the cases in order, and yield each row once it is in the journal. Estimates join it later."""
-        for _, series in groupby(self.study.cases, lambda case: (id(case.variant), case.method_label)):
-            levels = []
-            for case in series:
-                rows: list[Row] = []
-                answer = None
-                for solved in _solve_or_recall(case, journal, resume, starting):
-                    rows.append(self._finish(case, solved, rows))
-                    answer = solved.answer if best_row(rows) is rows[-1] else answer
-                    del solved  # or its system would stay in memory beside the next
-                    yield rows[-1]
-                levels.append(Level(case, rows))
-                if products:
-                    products.after_case(levels[-1], answer)
-            del answer
+        for series in self.study.series:
+            yield from self.execute_series(series, journal, products, resume=resume, starting=starting)
+
+    def execute_series(
+        self,
+        series: Sequence[Case],
+        journal: Journal | None,
+        products: Products | None,
+        *,
+        resume: bool,
+        starting: Callable[[Row], None] = lambda _: None,
+    ) -> Iterator[Row]:
+        levels = []
+        for case in series:
+            rows: list[Row] = []
+            answer = None
+            for solved in _solve_or_recall(case, journal, resume, starting):
+                rows.append(self._finish(case, solved, rows))
+                answer = solved.answer if best_row(rows) is rows[-1] else answer
+                del solved  # or its system would stay in memory beside the next
+                yield rows[-1]
+            levels.append(Level(case, rows))
             if products:
-                products.after_series(levels)
+                products.after_case(levels[-1], answer)
+        del answer
+        if products:
+            products.after_series(levels)
 
     def _finish(self, case: Case, solved: Solved, earlier: Sequence[Row]) -> Row:
         row = case.names(solved.label) | solved.values

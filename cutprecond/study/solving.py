@@ -116,8 +116,7 @@ class _Attempt:
 def discretise_case(case: Case, columns: Row | None = None) -> Discretisation:
     """`columns` gets h as soon as that is known."""
     spec, meshes = case.variant.spec, case.variant.meshes
-    cells = meshes.cell_count(case.level)
-    needed = case.method.memory(cells, meshes.dim, spec.problem)
+    cells, needed = meshes.cell_count(case.level), case.memory
     if needed > installed_memory() or cells > MAX_INDEX:
         limits = f"the limits are {installed_memory() / 1e9:.3g} GB on this machine and 2^31 cells"
         raise CaseError(Status.TOO_LARGE, f"{cells:.3g} cells need about {needed / 1e9:.3g} GB of memory; {limits}")
