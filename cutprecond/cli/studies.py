@@ -1,6 +1,7 @@
 """What `run` and `check` do with their specs. Each action returns the exit status."""
 
 import logging
+import os
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from functools import cached_property
@@ -43,6 +44,10 @@ class Session(ExitStack):
     ) -> None:
         super().__init__()
         self.quiet = quiet
+        if (ranks := _mpi_ranks()) > 1:
+            raise InputError(
+                f"each of {ranks} MPI ranks would repeat the whole study; use --jobs or --scheduler instead"
+            )
         if jobs and scheduler:
             raise InputError("give either --jobs or --scheduler")
         self._scheduler, self._stated_threads = scheduler, threads
@@ -140,6 +145,12 @@ class Session(ExitStack):
             click.echo(f"{study.name}: stored {stored} rows in {reference.path}")
             status = max(status, _verdict(run))
         return status
+
+
+def _mpi_ranks() -> int:
+    """As Open MPI's or MPICH's `mpiexec` announces them."""
+    sizes = (os.environ.get(name, "") for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
+    return max((int(size) for size in sizes if size.isdecimal()), default=1)
 
 
 def _verdict(run: Run) -> int:

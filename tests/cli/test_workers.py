@@ -182,3 +182,12 @@ def test_no_scheduler_and_no_dask(cli, monkeypatch):
     result = cli("run", "study.yaml", "--scheduler", "tcp://127.0.0.1:1")
     assert (result.exit_code, "pip install distributed" in result.stderr) == (2, True)
     assert not Path("results").exists()
+
+
+@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"])
+def test_several_mpi_ranks_are_refused(cli, monkeypatch, variable):
+    monkeypatch.setenv(variable, "4")
+    result = cli("run", write_spec(spec()))
+    assert (result.exit_code, "each of 4 MPI ranks" in result.stderr, Path("results").exists()) == (2, True, False)
+    monkeypatch.setenv(variable, "1")
+    assert cli("run", "study.yaml").exit_code == 0

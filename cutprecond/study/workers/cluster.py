@@ -24,6 +24,7 @@ class ClusterPool(Pool):
             raise InputError(
                 "--scheduler needs Dask: run `pip install distributed`, or install the extra `cluster`"
             ) from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs tracebacks for what is reported here
         self._dask: Any = distributed
         self._address, self._threads = address, threads
         self._running: dict[Any, int] = {}
