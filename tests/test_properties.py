@@ -71,6 +71,14 @@ def test_a_circle_that_meets_a_box_on_mesh_faces(method, centre, radius, lower, 
     check_patch(shaped(shape, cells=cells, method=CUTTING[method], problem={"type": "interface", "exact": "x - 2*y"}))
 
 
+@pytest.mark.parametrize("method", ["cutfem_2", "rda", "cutdg"])
+def test_a_tip_that_barely_enters_a_cell(method):
+    lens = [([0.25, -0.7603], 0.5), ([-0.25, -0.25], 0.25)]
+    shape = {"type": "intersection", "of": [{"type": "circle", "center": c, "radius": r} for c, r in lens]}
+    row = cutprecond.run(shaped(shape, cells=24, method=CUTTING[method], problem={"exact": "x - 2*y"})).iloc[0]
+    assert row.error_h1 < 1e-5
+
+
 @settings(max_examples=30)
 @given(shapes(3), st.integers(6, 12), st.sampled_from([1e-3, 1, 1e3]), st.booleans())
 def test_random_solids_with_jumps(shape, cells, inside, fictitious):

@@ -50,7 +50,7 @@ class CurvedCut(SimplexCut):
             front = np.union1d(np.setdiff1d(behind[behind >= 0], visited), at_odds)
             visited = np.append(visited, front)
         self.cells = np.flatnonzero(self.labels == CUT)
-        self._bent = bent[self.cells]
+        self._bent, self._all_bent = bent[self.cells], np.flatnonzero(bent)
         flat = ~bent[linear.cells]
         measured.append((linear.cells[flat], np.vstack(linear.sizes)[:, flat]))
         cells, table = (np.concatenate(arrays, axis=-1) for arrays in zip(*measured, strict=True))
@@ -99,8 +99,10 @@ class CurvedCut(SimplexCut):
         return level
 
     def defect(self) -> float:
+        """Also in the bent cells that came out uncut, as a tip of Γ may show on their faces alone."""
+
         def largest(part: slice) -> float:
-            maps = self.mesh.maps(self.cells[part][self._bent[part]])
+            maps = self.mesh.maps(self._all_bent[part])
             faces = (np.full(len(maps.determinant), face) for face in range(self.mesh.dim + 1))
             rules = self._rules.on_cells(maps, 0, [INTERFACE]) + [
                 self._rules.on_faces(maps, f, 0)[INSIDE] for f in faces
@@ -109,7 +111,7 @@ class CurvedCut(SimplexCut):
             return float((np.abs(gaps) / maps.h ** (self.mesh.dim - 1)).max(initial=0))
 
         feared = self.level_set.expressions[0].has_kinks or self.mesh.cell_count <= _CHECKED
-        return max(in_order(largest, self.batches(0)), default=0.0) if feared else 0.0
+        return max(in_order(largest, slices(len(self._all_bent), 400)), default=0.0) if feared else 0.0
 
     def _at_odds(self, cells: Ints, bent: Mask) -> Ints:
         """The neighbours that pass for flat, but see a face of these bent cells otherwise, and so leave Γ open.

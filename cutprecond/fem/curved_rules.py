@@ -20,7 +20,7 @@ from cutprecond.core.jit import kernel
 from cutprecond.core.threads import slices
 from cutprecond.fem.cut import INSIDE, INTERFACE, OUTSIDE
 from cutprecond.fem.element import lattice
-from cutprecond.fem.height_directions import split, surely_signed, with_room
+from cutprecond.fem.height_directions import MARGIN, MARGIN_AT_KINKS, split, surely_signed, with_room
 from cutprecond.fem.quadrature import Quadrature, face_vertices, on_face_points
 from cutprecond.fem.roots import MAX_ROOTS, evaluate, find_roots, scalar_registers
 from cutprecond.fem.rules import simplex_rule
@@ -60,7 +60,8 @@ class CurvedRules:
     def __init__(self, level_set: Expression, dim: int, extra_points: int = 0, shift: float = 0.0) -> None:
         """Γ is where level_set + shift vanishes, for a tiny shift."""
         self._dim, self._least = dim, _LEAST_GAUSS[dim] + extra_points
-        self._limits = _BUDGET[dim], _TURN_AT_KINKS if dim == 2 and level_set.has_kinks else _TURN
+        cornered = dim == 2 and level_set.has_kinks
+        self._limits = _BUDGET[dim], *((_TURN_AT_KINKS, MARGIN_AT_KINKS) if cornered else (_TURN, MARGIN))
         self._program = with_gradient(level_set + shift)
         self._branches = branches = Branches(level_set)
         self._leaves = compile_program(branches.leaves) if len(branches.leaves) > _FEW_BRANCHES else None

@@ -6,8 +6,9 @@ from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
 from cutprecond.fem.roots import evaluate, scalar_registers
 
-_MARGIN = 0.15
-"""Between the samples of a degree 4 lattice, a resolved function dips by less than this part of its range."""
+MARGIN, MARGIN_AT_KINKS = 0.15, 0.35
+"""Between the samples of a degree 4 lattice, a resolved function dips by less than this part of its range, and a cone
+by less than that."""
 
 _STEADY = 0.5
 """An edge serves if φ's derivative along it varies by less than this factor."""
@@ -17,7 +18,7 @@ _DEPTH_PAST_BUDGET = 6
 
 def surely_signed(low: Floats, high: Floats) -> Mask:
     """Whether a function with this range on the lattice has no zero."""
-    return np.maximum(low, -high) > _MARGIN * (high - low)
+    return np.maximum(low, -high) > MARGIN * (high - low)
 
 
 @kernel
@@ -32,6 +33,7 @@ def split(
     samples: Floats,
     leaves_each: int,
     max_turn: float,
+    margin: float,
 ) -> tuple[Ints, Floats, Floats, Ints, Mask]:
     """Bisect simplices into leaves on which the edge from corner 0 to corner 1 serves every function.
 
@@ -55,7 +57,7 @@ def split(
             for f in range(images.shape[1]):
                 if int(row[-3]) >> f & 1:
                     _image(corners, row, images[item, f])
-                    spread = _rate_edges(instructions, outputs, r, corners, samples, merit, strength)
+                    spread = _rate_edges(instructions, outputs, r, corners, samples, merit, strength, margin)
                     active, turn = active | (spread >= 0) << f, spread if (images.shape[1], n) == (1, 3) else 0.0
             a, b = _best_edge(merit)
             row[-3], row[-1] = active, merit[a, b] < _STEADY or turn > max_turn
@@ -99,7 +101,14 @@ def _image(corners: Floats, row: Floats, outer: Floats) -> None:
 
 @kernel
 def _rate_edges(
-    instructions: Ints, outputs: Ints, r: Floats, corners: Floats, samples: Floats, merit: Floats, strength: Floats
+    instructions: Ints,
+    outputs: Ints,
+    r: Floats,
+    corners: Floats,
+    samples: Floats,
+    merit: Floats,
+    strength: Floats,
+    margin: float,
 ) -> float:
     """Lower each edge's merit to min/max of φ's derivative along it, and return how much ∇φ varies.
 
@@ -126,7 +135,7 @@ def _rate_edges(
             )
             heights[q, i] = height if abs(height) < np.inf else 0.0
             steepest = max(steepest, abs(heights[q, i]))
-    if max(low, -high) >= _MARGIN * (high - low):
+    if max(low, -high) >= margin * (high - low):
         return -1.0
     spread = 0.0
     for a in range(n):
