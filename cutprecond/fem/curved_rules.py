@@ -62,7 +62,7 @@ class CurvedRules:
         self._dim, self._least = dim, _LEAST_GAUSS[dim] + extra_points
         cornered = dim == 2 and level_set.has_kinks
         self._limits = _BUDGET[dim], *((_TURN_AT_KINKS, MARGIN_AT_KINKS) if cornered else (_TURN, MARGIN))
-        self._program = with_gradient(level_set + shift)
+        self._program, self._film = with_gradient(level_set + shift), 10 * shift * level_set.has_kinks
         self._branches = branches = Branches(level_set)
         self._leaves = compile_program(branches.leaves) if len(branches.leaves) > _FEW_BRANCHES else None
 
@@ -90,6 +90,9 @@ class CurvedRules:
             if region == INTERFACE:
                 gradient = np.nan_to_num(self._program.run(rule.points)[0][1 : 1 + self._dim])
                 length = np.linalg.norm(gradient, axis=0)
+                if self._film:
+                    inner = points.barycentric[chosen].min(axis=1) > 1e-6  # a seam along a face stays a slit
+                    weights[inner & self._on_seam(rule.points, gradient / (length**2 + (length == 0)))] = 0
                 rule = Quadrature(maps, rule.offsets, reference, weights * length, gradient / (length + (length == 0)))
             rules.append(rule)
         return rules
@@ -113,6 +116,11 @@ class CurvedRules:
         images = np.zeros((count, 1, corners.shape[1], 3))
         images[:, 0, :, : self._dim] = corners.T
         return self._rule(images, np.ones(count, np.int64), np.zeros(count, bool), degree, outermost=True)
+
+    def _on_seam(self, points: Floats, ascent: Floats) -> Mask:
+        """Whether the inside resumes just beyond: where shapes abut, the shift opens a film between them."""
+        resumes: Mask = self._program.run(points + self._film * ascent)[0][0] < 0
+        return resumes
 
     def _by_branches(self, leaves: Program, corners: Floats) -> dict[bytes, list[int]]:
         """The simplices, by the signs that the branches keep in them."""

@@ -8,7 +8,7 @@ from cutprecond.fem.roots import evaluate, scalar_registers
 
 MARGIN, MARGIN_AT_KINKS = 0.15, 0.35
 """Between the samples of a degree 4 lattice, a resolved function dips by less than this part of its range, and a cone
-by less than that."""
+by less than that. The wider one serves only outside: inside, it would chase the seams of abutting shapes."""
 
 _STEADY = 0.5
 """An edge serves if φ's derivative along it varies by less than this factor."""
@@ -135,7 +135,7 @@ def _rate_edges(
             )
             heights[q, i] = height if abs(height) < np.inf else 0.0
             steepest = max(steepest, abs(heights[q, i]))
-    if max(low, -high) >= margin * (high - low):
+    if low >= margin * (high - low) or -high >= MARGIN * (high - low):
         return -1.0
     spread = 0.0
     for a in range(n):

@@ -9,10 +9,13 @@ import sys
 import time
 from pathlib import Path
 
+import meshio
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client
+from scipy import sparse
+from scipy.io import mmread
 
 from support import CONFIGS, shaped, spec, start, without_timings, write_spec
 
@@ -80,10 +83,16 @@ def rows(out="results"):
 
 
 def contents(out):
-    """Of the files that hold no timings."""
-    chosen = ("vtk/*", "matrices/*/*", "convergence.*", "iterations.*", "residuals.*", "solution.png", "mesh.png")
+    """The files without timings. Their numbers are rounded, as processes may differ in the last bit."""
+    readers = {
+        "vtk/*": lambda path: meshio.read(path).point_data["u"].round(9).tolist(),
+        "matrices/*/*": lambda path: sparse.coo_array(mmread(path)).data.round(9).tolist(),
+        "views/*": lambda path: sorted(np.load(path)),
+        "*.md": Path.read_text,
+        "*.png": Path.exists,
+    }
     folder = Path(out, "study")
-    return {path.relative_to(folder): path.read_bytes() for pattern in chosen for path in folder.glob(pattern)}
+    return {path.relative_to(folder): read(path) for pattern, read in readers.items() for path in folder.glob(pattern)}
 
 
 def test_the_rows_and_files_are_those_of_a_serial_run(cli, spread):
@@ -106,6 +115,8 @@ def test_the_rows_and_files_are_those_of_a_serial_run(cli, spread):
     pd.testing.assert_frame_equal(rows(), rows("serial"))
     assert rows().estimate_l2.notna().sum() == 6
     assert contents("results") == contents("serial") != {}
+    views = (json.loads(Path(out, "study/run.json").read_text())["views"] for out in ("results", "serial"))
+    assert next(views) == next(views) != []
 
     assert "solving" not in cli("run", "study.yaml", "--resume", "--levels", "0..1", *spread).stderr
     assert contents("results").keys() == contents("serial").keys()

@@ -77,7 +77,7 @@ def test_faces_use_the_same_code():
 
 
 @pytest.mark.parametrize("left", [0.2, 0.4], ids=["overlapping", "abutting"])
-@pytest.mark.parametrize("n", [20, 70, 37])
+@pytest.mark.parametrize("n", [20, 70, 37, 35])
 def test_corners(left, n):
     union = f"min(max(0.2 - x, x - 0.4, 0.2 - y, y - 0.8), max({left} - x, x - 0.8, 0.4 - y, y - 0.6))"
     assert curved(union, 2, n).measure() == pytest.approx((0.2, 2.4), rel=1e-8)
