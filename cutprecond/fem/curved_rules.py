@@ -63,7 +63,7 @@ class CurvedRules:
         cornered = dim == 2 and level_set.has_kinks
         self._limits = _BUDGET[dim], *((_TURN_AT_KINKS, MARGIN_AT_KINKS) if cornered else (_TURN, MARGIN))
         self._program, self._film = with_gradient(level_set + shift), 10 * shift * level_set.has_kinks
-        self._branches = branches = Branches(level_set)
+        branches = Branches(level_set)
         self._leaves = compile_program(branches.leaves) if len(branches.leaves) > _FEW_BRANCHES else None
 
         @cache

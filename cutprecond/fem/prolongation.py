@@ -26,7 +26,7 @@ def sidewise_prolongations(
     So on each level, a soft unknown takes the mean of those inclusions' unknowns at its node, if there are any. Each
     inclusion's coarse functions thereby reach one cell into the soft side, and no coarse function jumps across Γ.
     """
-    sides, numbers, leaders = pieces.sides, pieces.numbers, pieces.leaders
+    sides, numbers, leaders = pieces
     rows: Ints = np.empty(0, np.int64)
     for step in steps:
         fixed, parents = fixed.take(step.coincident, axis=1), step.parents(nodes)

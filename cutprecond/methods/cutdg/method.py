@@ -13,7 +13,7 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.options import NonNegative, Positive
 from cutprecond.fem.element import lagrange
-from cutprecond.fem.inclusions import Pieces, find_pieces, stiff_side
+from cutprecond.fem.inclusions import find_pieces, stiff_side
 from cutprecond.fem.prolongation import sidewise_prolongations
 from cutprecond.mesh.base import Coarsening, Mesh
 from cutprecond.mesh.nodes import make_nodes
@@ -60,8 +60,7 @@ class CutDg(Discontinuous):
         blocks, load = assemble(form)
         matrix, size = blocks.expand(), element.size
         band = parts.is_cut | ((parts.behind >= 0) & parts.is_cut[parts.behind.clip(0)]).any(axis=0)
-        pieces = find_pieces(matrix, parts.sides.repeat(size), ~parts.is_cut.repeat(size), stiff_side(cut, problem))
-        prolongations = partial(_hierarchy, form, pieces)
+        prolongations = partial(_hierarchy, form, matrix)
         system = System(matrix, load.ravel(), mesh.dim, prolongations, {}, np.flatnonzero(band.repeat(size)), 2)
         columns, remark = describe_cut(cut, problem)
 
@@ -82,13 +81,14 @@ class CutDg(Discontinuous):
         return (200 + 18 * (dim + 2) * size) * size * cells
 
 
-def _hierarchy(form: Form, pieces: Pieces) -> Iterator[sparse.csr_array]:
+def _hierarchy(form: Form, matrix: sparse.csr_array) -> Iterator[sparse.csr_array]:
     """First to each side's continuous functions of the same degree, and then on as for CutFEM."""
     parts, element = form.parts, form.element
     nodes = make_nodes(parts.mesh, element.exponents, element.degree)
-    places = nodes.of_cells(parts.cells).T.ravel()
+    places, uncut = nodes.of_cells(parts.cells).T.ravel(), ~parts.is_cut.repeat(element.size)
+    pieces = find_pieces(matrix, parts.sides.repeat(element.size), uncut, stiff_side(form.cut, form.problem))
     fixed = np.zeros((2, nodes.count), bool)
-    fixed[pieces.sides, places] = ~parts.is_cut.repeat(element.size)
+    fixed[pieces.sides, places] = uncut
     steps = chain([_Merge(nodes.count)], nodes.coarsenings())
     return sidewise_prolongations(steps, places, pieces, fixed & nodes.on_boundary)
 

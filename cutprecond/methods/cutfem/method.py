@@ -11,7 +11,6 @@ from cutprecond.fem.assembly import gather
 from cutprecond.fem.box_cut import BoxCut
 from cutprecond.fem.curved_cut import CurvedCut
 from cutprecond.fem.cut import Cut
-from cutprecond.fem.inclusions import find_pieces, stiff_side
 from cutprecond.fem.linear_cut import cut_linearly
 from cutprecond.mesh.base import Mesh
 from cutprecond.mesh.grid import Grid
@@ -50,8 +49,7 @@ class CutFem(CutFemOptions):
         matrix, rhs = assemble(form)
         if problem.jump is None:
             refuse_floating(space, matrix)
-        pieces = find_pieces(matrix, space.locate()[1], np.arange(space.size) < space.bulk, stiff_side(cut, problem))
-        system = make_system(form, matrix, rhs, pieces)
+        system = make_system(form, matrix, rhs)
         columns, remark = describe_cut(cut, problem)
 
         boundary = problem.sides[0].boundary

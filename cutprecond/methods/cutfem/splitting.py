@@ -13,7 +13,7 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.sparse import selection
-from cutprecond.fem.inclusions import Pieces
+from cutprecond.fem.inclusions import Pieces, find_pieces, stiff_side
 from cutprecond.fem.prolongation import sidewise_prolongations
 from cutprecond.methods.cutfem.sides import make_two_sides
 from cutprecond.methods.cutfem.space import Space
@@ -29,7 +29,7 @@ def copy_across(space: Space) -> sparse.csr_array:
     return selection(band, own, (space.size, space.size))
 
 
-def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats, pieces: Pieces) -> System:
+def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats) -> System:
     """The system in the chosen basis, from A and b in the basis `sides`."""
     space, dim = form.space, form.space.cut.mesh.dim
     two_sided = len(space.sides) == 2
@@ -41,10 +41,11 @@ def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats, pieces: Piece
     near = space.marked(space.cut_dofs(), *ghosts)
 
     def hierarchy(unknowns: slice | Ints, *, continuous: bool = False) -> Iterator[sparse.csr_array]:
-        steps, nodes = space.nodes.coarsenings(), space.locate()[0]
+        steps, (nodes, sides) = space.nodes.coarsenings(), space.locate()
         if continuous:
             one = np.zeros(len(nodes), np.int32)[unknowns]
             return sidewise_prolongations(steps, nodes[unknowns], Pieces(one, one, one[:0]), space.fixed[None])
+        pieces = find_pieces(matrix, sides, np.arange(space.size) < space.bulk, stiff_side(space.cut, form.problem))
         return sidewise_prolongations(steps, nodes[unknowns], pieces.take(unknowns), space.numbers >= space.size)
 
     def subspace(unknowns: slice, *, continuous: bool = False) -> Subspace:

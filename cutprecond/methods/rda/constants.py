@@ -35,10 +35,12 @@ def make_constants(form: Form, strip: Ints) -> Constants:
     return Constants(system, parts.coefficients * volumes, strip, coarser)
 
 
-def _system(parts: Parts, rest: sparse.csr_array, stiff: int | None = None) -> System:
-    def prolongations() -> Iterator[sparse.csr_array]:
-        return constant_prolongations(parts.mesh, parts.cells, find_pieces(matrix, parts.sides, ~parts.is_cut, stiff))
+def hierarchy(parts: Parts, matrix: sparse.csr_array, stiff: int | None) -> Iterator[sparse.csr_array]:
+    """The prolongations from continuous linear functions, for a matrix with one unknown in each part."""
+    return constant_prolongations(parts.mesh, parts.cells, find_pieces(matrix, parts.sides, ~parts.is_cut, stiff))
 
+
+def _system(parts: Parts, rest: sparse.csr_array, stiff: int | None = None) -> System:
     def weigh(faces: PartFaces) -> tuple[Ints, Ints, Floats]:
         return faces.here, faces.there, parts.face_scales(faces) * face_areas(parts.maps(faces.here), faces.face)
 
@@ -46,6 +48,7 @@ def _system(parts: Parts, rest: sparse.csr_array, stiff: int | None = None) -> S
     links = zip((none, none, none), *in_order(weigh, parts.faces(parts.behind >= 0, _BATCH)), strict=True)
     here, there, weights = map(np.concatenate, links)
     matrix = _laplacian(here, there, weights, parts.count) + rest
+    prolongations = partial(hierarchy, parts, matrix, stiff)
     return System(matrix, np.zeros(parts.count), parts.mesh.dim, prolongations, {}, np.flatnonzero(parts.is_cut))
 
 

@@ -11,8 +11,7 @@ from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA, Positive
 from cutprecond.fem.element import lagrange
-from cutprecond.fem.inclusions import find_pieces, stiff_side
-from cutprecond.fem.prolongation import constant_prolongations
+from cutprecond.fem.inclusions import stiff_side
 from cutprecond.mesh.base import Mesh
 from cutprecond.methods.base import METHODS, Discretisation, Setting, describe_cut
 from cutprecond.methods.dg.assembly import assemble
@@ -20,7 +19,7 @@ from cutprecond.methods.dg.errors import as_function, measure_dg_errors
 from cutprecond.methods.dg.method import Discontinuous, cut_into_parts
 from cutprecond.methods.dg.slivers import describe_stranded, stranded, trace_bounds
 from cutprecond.methods.dg.terms import Form
-from cutprecond.methods.rda.constants import make_constants
+from cutprecond.methods.rda.constants import hierarchy, make_constants
 from cutprecond.methods.rda.patches import make_patches
 from cutprecond.methods.solution import CutSolution
 from cutprecond.problem import field
@@ -63,12 +62,11 @@ class Rda(Discontinuous):
 
         at_wall = mesh.combine_flags(mesh.on_boundary.view(np.uint8))[parts.cells] > 0
         strip = np.flatnonzero(parts.is_cut | at_wall)
-        pieces = find_pieces(matrix, parts.sides, ~parts.is_cut, stiff_side(cut, problem))
         system = System(
             matrix,
             rhs,
             mesh.dim,
-            partial(constant_prolongations, mesh, parts.cells, pieces),
+            partial(hierarchy, parts, matrix, stiff_side(cut, problem)),
             near_interface=strip,
             stiff_levels=int(mesh.dim == 2),
             constants=partial(make_constants, form, strip),
