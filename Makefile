@@ -5,16 +5,24 @@ SPEC ?= configs/gross_reusken_2d.yaml
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
+# Debian's PETSc, and Open MPI settings for root, for loopback, and for more ranks than cores.
+export PETSC_DIR ?= /usr/lib/petscdir/petsc-real
+ON_THIS_MACHINE := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_btl=self,vader \
+	OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_rmaps_base_oversubscribe=1
+
 SPECS := $(wildcard configs/*.yaml)
 INPUTS := $(shell find cutprecond -name '*.py') $(wildcard configs/*/*)
 
-.PHONY: run test lint check sweep bench scaling direct surface jobs docs clean
+.PHONY: run test test-mpi lint check sweep bench scaling direct surface jobs ranks docs clean
 
 run: $(VENV)/.base
 	$(BIN)/cutprecond run $(SPEC) $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --ignore tests/mpi $(ARGS)
+
+test-mpi: $(VENV)/.dev $(VENV)/.mpi
+	$(ON_THIS_MACHINE) $(BIN)/pytest tests/mpi $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -38,6 +46,9 @@ bench: $(VENV)/.bench
 scaling direct surface jobs: $(VENV)/.base
 	$(BIN)/python benchmarks/$@.py $(ARGS)
 
+ranks: $(VENV)/.mpi
+	$(ON_THIS_MACHINE) $(BIN)/python benchmarks/ranks.py $(ARGS)
+
 docs: $(VENV)/.base
 	$(BIN)/cutprecond list --markdown > docs/options.md
 
@@ -52,4 +63,12 @@ $(VENV)/.base: pyproject.toml constraints.txt
 
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	$(INSTALL) --editable '.[$*]'
+	@touch $@
+
+# petsc4py must match PETSc's version. It only passes calls on, so it is built without optimisation, which is quicker.
+$(VENV)/.mpi: $(VENV)/.base
+	test -d $(PETSC_DIR) || (apt-get update -qq && apt-get install -y -qq --no-install-recommends libpetsc-real-dev >/dev/null)
+	$(INSTALL) mpi4py 'cython<3' 'setuptools<70' wheel
+	CFLAGS="-O0 -g0" $(INSTALL) --no-build-isolation --no-deps \
+		"petsc4py==$$(awk '/define PETSC_VERSION_(MAJOR|MINOR) /{printf "%s.", $$3}' $(PETSC_DIR)/include/petscversion.h)*"
 	@touch $@

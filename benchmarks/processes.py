@@ -20,7 +20,7 @@ class Measurement(NamedTuple):
 
 
 def measure(command: list[str], repeats: int = 1) -> Measurement:
-    """The median run of a command by wall time, with its peak resident memory."""
+    """The median run of a command by wall time, with the peak resident memory of its largest process."""
     runs = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -35,11 +35,11 @@ def measure(command: list[str], repeats: int = 1) -> Measurement:
 
 
 def run_spec(
-    spec: Path, settings: Sequence[str], level: int, threads: int, repeats: int = 1
+    spec: Path, settings: Sequence[str], level: int, threads: int, repeats: int = 1, launcher: Sequence[str] = ()
 ) -> tuple[Measurement, list[dict[str, str]]]:
     """One level of a spec, and its rows."""
     with tempfile.TemporaryDirectory() as out:
-        command = [*CUTPRECOND, "run", str(spec), "--quiet", "--out", out, "--threads", str(threads)]
+        command = [*launcher, *CUTPRECOND, "run", str(spec), "--quiet", "--out", out, "--threads", str(threads)]
         command += ["--levels", str(level), *(word for setting in settings for word in ("--set", setting))]
         measurement = measure(command, repeats)
         with Path(out, spec.stem, "results.csv").open() as file:

@@ -1,7 +1,6 @@
 """What `run` and `check` do with their specs. Each action returns the exit status."""
 
 import logging
-import os
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from functools import cached_property
@@ -21,6 +20,7 @@ from cutprecond.study.folder import run_into
 from cutprecond.study.loading import Study, load_study, read_setting
 from cutprecond.study.reference import Reference
 from cutprecond.study.runner import Run
+from cutprecond.study.workers.ranks import load_on_ranks
 
 if TYPE_CHECKING:
     from cutprecond.study.workers.pools import Pool
@@ -44,25 +44,27 @@ class Session(ExitStack):
     ) -> None:
         super().__init__()
         self.quiet = quiet
-        if (ranks := _mpi_ranks()) > 1:
-            raise InputError(
-                f"each of {ranks} MPI ranks would repeat the whole study; use --jobs or --scheduler instead"
-            )
         if jobs and scheduler:
             raise InputError("give either --jobs or --scheduler")
         self._scheduler, self._stated_threads = scheduler, threads
         self._asked, self._jobs = jobs or 1, max(1, min(jobs or 1, available_cores() // (threads or 1)))
-        self.threads = threads or available_cores() // self._jobs
-        changes = [read_setting(text) for text in settings]
-        with showing_messages(quiet=quiet):
-            self.studies = [load_study(path, changes, levels, check=check) for path in specs]
-        names = [study.name for study in self.studies]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"two specs are named '{twice[0]}', and would share their results; rename one")
+
+        def load() -> list[Study]:
+            with showing_messages(quiet=quiet):
+                studies = [load_study(path, [*map(read_setting, settings)], levels, check=check) for path in specs]
+            names = [study.name for study in studies]
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise InputError(f"two specs are named '{twice[0]}', and would share their results; rename one")
+            return studies
+
+        self.studies, self._team = load_on_ranks(load, spread=bool(scheduler) or self._asked > 1)
+        self.threads = threads or (1 if self._team else available_cores() // self._jobs)
 
     def __enter__(self) -> Self:
-        self.enter_context(showing_messages(quiet=self.quiet))
         self.enter_context(using_threads(self.threads))
+        if self._team:
+            self.enter_context(self._team.led_by_this())
+        self.enter_context(showing_messages(quiet=self.quiet))
         return self
 
     @cached_property
@@ -83,6 +85,8 @@ class Session(ExitStack):
 
     def _start(self, study: Study) -> tuple[Run, Progress]:
         progress = Progress(study, quiet=self.quiet)
+        if self._team:
+            return Run(study, solve=self._team.solve), progress
         if self._pool is None:
             return Run(study), progress
         from cutprecond.study.workers.spreading import SpreadRun
@@ -145,12 +149,6 @@ class Session(ExitStack):
             click.echo(f"{study.name}: stored {stored} rows in {reference.path}")
             status = max(status, _verdict(run))
         return status
-
-
-def _mpi_ranks() -> int:
-    """As Open MPI's or MPICH's `mpiexec` announces them."""
-    sizes = (os.environ.get(name, "") for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"))
-    return max((int(size) for size in sizes if size.isdecimal()), default=1)
 
 
 def _verdict(run: Run) -> int:

@@ -1,6 +1,8 @@
 """The two ways in which work stops: the input is wrong, or one case has no answer."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from enum import StrEnum
 from typing import TypeAlias
@@ -36,6 +38,30 @@ class CaseError(RuntimeError):
     def __init__(self, status: Status, message: str) -> None:
         super().__init__(message)
         self.status = status
+
+    def __reduce__(self) -> tuple[type, tuple[Status, str]]:
+        return CaseError, (self.status, str(self))
+
+
+def as_case_error(error: Exception) -> CaseError | InputError:
+    """What a row should say of any error."""
+    if isinstance(error, CaseError | InputError):
+        return error
+    if isinstance(error, MemoryError):
+        return CaseError(Status.TOO_LARGE, "the memory ran out")
+    if isinstance(error.__cause__, KeyboardInterrupt):  # Ctrl-C while numba returned a result
+        raise KeyboardInterrupt from None
+    logging.getLogger("cutprecond").debug("a case failed", exc_info=error)
+    return CaseError(Status.FAILED, f"internal error: {type(error).__name__}: {error}")
+
+
+@contextmanager
+def errors_under(*key: str | int) -> Iterator[None]:
+    """The keys of the block's input errors begin at this one."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error), (*key, *error.key)) from None
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -7,7 +7,7 @@ runs along a face, the inside cell carries it, as a cut cell with an empty outsi
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,12 @@ class LinearCut(SimplexCut):
 
     def inside(self, nodes: Nodes, uncut: Iterator[Ints], cut: Ints) -> Mask:
         return self.inside_vertices
+
+    def within(self, cells: Mask) -> "LinearCut":
+        """The cut of some cells. The others lie on no side."""
+        kept, labels = cells[self.cells], np.where(cells, self.labels, np.int8(-1))
+        values, fitted = (array.compress(kept, axis=1) for array in (self.values, self.fitted))
+        return replace(self, labels=labels, cells=self.cells[kept], values=values, fitted=fitted)
 
     def level_in_cut_cells(self, cells: Ints, points: Floats) -> Floats:
         places = np.searchsorted(self.cells, cells)

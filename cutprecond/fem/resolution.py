@@ -22,6 +22,7 @@ def check_resolved(mesh: Mesh, level_set: Field, phi: Floats, cut_cells: Ints) -
     size = np.abs(phi)
     seen = np.unique(mesh.vertices(cut_cells))
     suspects = np.setdiff1d(mesh.local_minima(size), seen, assume_unique=True)
+    suspects = suspects[mesh.owns_vertices(suspects)]
     if len(suspects):
         marked = np.zeros(mesh.vertex_count, bool)
         marked[suspects[np.argsort(size[suspects], kind="stable")[:_MAX_SUSPECTS]]] = True
@@ -36,11 +37,12 @@ def check_resolved(mesh: Mesh, level_set: Field, phi: Floats, cut_cells: Ints) -
                 side = "inside" if sign > 0 else "outside"
                 message = f"the mesh misses a part of the {side} near {format_point(point)}; refine it"
                 raise CaseError(Status.UNRESOLVED, message)
-    if not len(cut_cells) and phi.min() >= 0:
+    counts, lowest, highest = np.array(mesh.ranks.gather((len(cut_cells), phi.min(), phi.max()))).T
+    if not counts.any() and lowest.min() >= 0:
         raise CaseError(
             Status.UNRESOLVED,
-            f"the inside is empty: the level set must be negative somewhere, but ranges from {phi.min():.4g} "
-            f"to {phi.max():.4g} at the vertices",
+            f"the inside is empty: the level set must be negative somewhere, but ranges from {lowest.min():.4g} "
+            f"to {highest.max():.4g} at the vertices",
         )
 
 

@@ -11,6 +11,7 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.sparse import csr_from_parts, selection, uniform_rows
 from cutprecond.fem.element import Element, lagrange
+from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.grid_coarsening import coarser_lines, strides_of
 from cutprecond.mesh.tree import Tree
 
@@ -26,6 +27,8 @@ class TreeSpace:
     fixed_points: Floats
     refinements: list[sparse.csr_array]  # the prolongation of the free nodes to each level from 1 on
     all_nodes: int  # with the hanging ones, and twice those that are a vertex only of the finer cells
+    free_vertices: list[tuple[Grid, Ints]]  # by level: its lattice of nodes, and the free ones that it adds
+    owned: Mask  # per node: whether it is this rank's own
 
     @cached_property
     def transposed(self) -> sparse.csr_array:
@@ -51,7 +54,7 @@ class TreeSpace:
         """For Dirichlet values on the whole box. The unrefined grid is left out, as it is hardly smaller."""
         grid = self.tree.grids[0]
         steps = coarser_lines(grid.counts, grid.spacing)
-        uniform = (_between_grids(fine, coarse, self.element.degree) for fine, coarse in steps)
+        uniform = (tensor_product(between_lines(fine, coarse, self.element.degree)) for fine, coarse in steps)
         yield from self.refinements[:0:-1]
         if self.refinements:
             below = next(uniform, None)
@@ -64,49 +67,42 @@ class _Level(NamedTuple):
     values: sparse.csr_array  # (keys, nodes so far)
     new: sparse.csr_array  # (the nodes that it adds, nodes before): how the coarser level sees them
     new_keys: Ints
-    extra: int  # its share of `all_nodes`
+    counted: Ints  # the keys that count in `all_nodes`
 
 
 def make_tree_space(tree: Tree, degree: int, *, dirichlet: bool) -> TreeSpace:
     element = lagrange(tree.dim, degree, box=True)
-    lattices = [np.array(grid.counts * degree + 1) for grid in tree.grids]
+    lattices = [grid.refined(degree, boxes=True) for grid in tree.grids]
 
     def keys_of(level: int, cells: Ints) -> Ints:
-        strides = strides_of(lattices[level])
-        keys: Ints = (degree * strides @ tree.positions(level, cells))[:, None] + element.exponents @ strides
+        strides = lattices[level].strides
+        keys: Ints = (degree * strides @ tree.grids[level].box_positions(cells))[:, None] + element.exponents @ strides
         return keys
 
-    base = np.arange(lattices[0].prod())
-    levels = [
-        _Level(base, sparse.eye_array(len(base), format="csr"), selection(base[:0], base[:0], (0, 0)), base, len(base))
-    ]
+    base, nothing = np.arange(lattices[0].vertex_count), sparse.csr_array((0, 0))
+    levels = [_Level(base, sparse.eye_array(len(base), format="csr"), nothing, base, base)]
     for depth in range(1, len(tree.grids)):
-        levels.append(_refine(levels[-1], keys_of(depth, tree.cells[depth]), lattices[depth], element))
+        levels.append(_refine(levels[-1], keys_of(depth, tree.cells[depth]), lattices[depth].counts + 1, element))
 
-    walls = [_on_walls(level.new_keys, lattice) & dirichlet for level, lattice in zip(levels, lattices, strict=True)]
+    walls = [lattice.on_walls(level.new_keys) & dirichlet for level, lattice in zip(levels, lattices, strict=True)]
     fixed = np.concatenate(walls)
     free = int((~fixed).sum())
     numbers = np.where(fixed, free + np.cumsum(fixed) - 1, np.cumsum(~fixed) - 1).astype(np.int32)
-    blocks, points, refinements = [], [], []
-    for depth, (level, leaves, wall) in enumerate(zip(levels, tree.leaves, walls, strict=True)):
+    blocks, points, refinements, vertices, owned, counted = [], [], [], [], [], 0
+    for depth, (level, lattice, leaves, wall) in enumerate(zip(levels, lattices, tree.leaves, walls, strict=True)):
         keys = keys_of(depth, leaves).ravel()
         rows = level.values[np.searchsorted(level.keys, keys) if depth else keys]
         blocks.append(csr_from_parts(rows.indptr, numbers[rows.indices], rows.data, len(numbers)))
-        position = np.array(np.unravel_index(level.new_keys[wall], tuple(lattices[depth]), order="F"))
-        points.append(np.array(tree.grids[0].lower)[:, None] + position * tree.grids[depth].spacing[:, None] / degree)
+        points.append(lattice.points(level.new_keys[wall]))
+        vertices.append((lattice, level.new_keys[~wall]))
+        owned.append(lattice.owns_vertices(level.new_keys))
+        counted += int(lattice.owns_vertices(level.counted).sum())
         if depth:
             added = level.new[~wall][:, ~fixed[: level.new.shape[1]]]
             refinements.append(sparse.vstack([sparse.eye_array(added.shape[1], format="csr"), added], format="csr"))
-    local = sparse.vstack(blocks, format="csr")
-    return TreeSpace(tree, element, local, free, np.hstack(points), refinements, sum(level.extra for level in levels))
-
-
-def _on_walls(keys: Ints, lattice: Ints) -> Mask:
-    position = np.unravel_index(keys, tuple(lattice), order="F")
-    on_wall: Mask = np.any(
-        [(along == 0) | (along == size - 1) for along, size in zip(position, lattice, strict=True)], axis=0
-    )
-    return on_wall
+    local, all_nodes = sparse.vstack(blocks, format="csr"), tree.grids[0].ranks.total(counted)
+    own = np.concatenate(owned)[np.argsort(fixed, kind="stable")]
+    return TreeSpace(tree, element, local, free, np.hstack(points), refinements, all_nodes, vertices, own)
 
 
 def _refine(coarse: _Level, cell_keys: Ints, lattice: Ints, element: Element) -> _Level:
@@ -126,16 +122,26 @@ def _refine(coarse: _Level, cell_keys: Ints, lattice: Ints, element: Element) ->
     own = selection(np.flatnonzero(new), np.arange(new.sum()), (len(keys), int(new.sum())))
     values = sparse.hstack([sparse.diags_array(1.0 * ~new, format="csr") @ seen, own], format="csr")
     twice = known & ~enclosed & (position % (2 * degree) > 0).any(axis=0)
-    return _Level(keys, values, seen[new], keys[new], int((~known).sum() + twice.sum()))
+    return _Level(keys, values, seen[new], keys[new], keys[~known | twice])
 
 
-def _between_grids(fine: list[Ints], coarse: list[Ints], degree: int) -> sparse.csr_array:
-    """The prolongation of the inner nodes between the grids with these lines."""
+def inner_nodes(lines: Ints, degree: int) -> Floats:
+    """Their positions on an axis with these grid lines."""
+    return np.asarray(np.interp(np.arange(1, degree * (len(lines) - 1)) / degree, np.arange(len(lines)), lines))
+
+
+def between_lines(fine: list[Ints], coarse: list[Ints], degree: int) -> list[sparse.csr_array]:
+    """For each axis, the prolongation of the inner nodes between the grids with these lines."""
     factors, element = [], lagrange(1, degree)
     for fine_lines, lines in zip(fine, coarse, strict=True):
-        nodes = np.interp(np.arange(1, degree * (len(fine_lines) - 1)) / degree, np.arange(len(fine_lines)), fine_lines)
+        nodes = inner_nodes(fine_lines, degree)
         cell = np.searchsorted(lines, nodes) - 1
         weights = element.values(((nodes - lines[cell]) / np.diff(lines)[cell])[None]).T
         columns = degree * cell[:, None] + element.exponents[:, 0]
         factors.append(uniform_rows(columns, weights, degree * (len(lines) - 1) + 1)[:, 1:-1])
+    return factors
+
+
+def tensor_product(factors: list[sparse.csr_array]) -> sparse.csr_array:
+    """The matrix on a lattice that acts so along each axis."""
     return reduce(lambda inner, outer: sparse.kron(outer, inner, format="csr"), factors)

@@ -13,6 +13,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
+from cutprecond.core.ranks import ALONE, Ranks
 
 
 class Maps(NamedTuple):
@@ -63,6 +64,19 @@ class Mesh(ABC):
     vertex_count: int
     cell_count: int
     h: float
+    ranks: Ranks = ALONE  # the processes that share the `whole` mesh
+
+    @property
+    def whole(self) -> "Mesh":
+        """The mesh that this one is a rank's window of, or else itself."""
+        return self
+
+    def owns_vertices(self, vertices: Ints) -> Mask:
+        """Which of them are this rank's own, and not in its halo."""
+        return np.ones(len(vertices), bool)
+
+    def owns_cells(self, cells: Ints) -> Mask:
+        return np.ones(len(cells), bool)
 
     @abstractmethod
     def points(self, vertices: Ints) -> Floats:
@@ -116,7 +130,7 @@ class Mesh(ABC):
     @property
     def reach(self) -> float:
         """The largest absolute coordinate, which sets the rounding error of a position."""
-        return float(np.abs(self.bounds).max())
+        return float(np.abs(self.whole.bounds).max())
 
     def centres(self, cells: Ints) -> Floats:
         """(dim, len(cells))."""

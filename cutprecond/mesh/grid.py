@@ -28,6 +28,7 @@ class Grid(Mesh):
         self.lower, self.upper, self.boxes = lower, upper, boxes
         self.dim = len(counts)
         self.counts = np.array(counts, np.int64)
+        self.first = np.zeros(self.dim, np.int64)  # the position of its first box in the `whole` grid
         self.axes = [np.linspace(a, b, count + 1) for a, b, count in zip(lower, upper, counts, strict=True)]
         self.spacing = np.subtract(upper, lower) / self.counts
         self.strides = strides_of(self.counts + 1)
@@ -48,12 +49,33 @@ class Grid(Mesh):
         self.vertex_count = math.prod(count + 1 for count in counts)
         self.cell_count = math.prod(counts) * len(self.edges)
 
-    def as_boxes(self) -> "Grid":
-        return Grid(self.lower, self.upper, self.counts.tolist(), boxes=True)
+    @property
+    def whole(self) -> "Grid":
+        return self
+
+    def refined(self, factor: int, *, boxes: bool) -> "Grid":
+        """The grid with `factor` times the cells along each axis."""
+        return Grid(self.lower, self.upper, (factor * self.counts).tolist(), boxes=boxes)
+
+    def vertex_positions(self, vertices: Ints) -> Ints:
+        """Along each axis, (dim, vertices)."""
+        return np.array(np.unravel_index(vertices, tuple(self.counts + 1), order="F"))
+
+    def box_positions(self, boxes: Ints) -> Ints:
+        return np.array(np.unravel_index(boxes, tuple(self.counts), order="F"))
+
+    def boxes_at(self, positions: Ints) -> Ints:
+        """The boxes at those of the positions (dim, n) that lie in the grid."""
+        within = ((positions >= 0) & (positions < self.counts[:, None])).all(axis=0)
+        return np.asarray(strides_of(self.counts) @ positions[:, within])
+
+    def on_walls(self, vertices: Ints) -> Mask:
+        """`on_boundary` for some vertices."""
+        positions = self.vertex_positions(vertices) + self.first[:, None]
+        return np.asarray(((positions == 0) | (positions == self.whole.counts[:, None])).any(axis=0))
 
     def points(self, vertices: Ints) -> Floats:
-        index = np.unravel_index(vertices, tuple(self.counts + 1), order="F")
-        return np.array([axis[i] for axis, i in zip(self.axes, index, strict=True)])
+        return np.array([axis[i] for axis, i in zip(self.axes, self.vertex_positions(vertices), strict=True)])
 
     def vertices(self, cells: Ints) -> Ints:
         return self.lattice_points(cells, self.strides, self._corner_offsets)
@@ -89,7 +111,7 @@ class Grid(Mesh):
 
     def neighbours(self, cells: Ints) -> Ints:
         box, shape = np.divmod(cells, len(self.edges))
-        index = np.array(np.unravel_index(box, tuple(self.counts), order="F"))
+        index = self.box_positions(box)
         if self.boxes:
             ends = [(a, move, end) for a in range(self.dim) for move, end in ((-1, 0), (1, self.counts[a] - 1))]
             return np.array(
@@ -147,6 +169,11 @@ class Grid(Mesh):
 
     @cached_property
     def on_boundary(self) -> Mask:
+        walls = np.array([self.first == 0, self.first + self.counts == self.whole.counts], int).T[::-1]
+        return np.pad(np.zeros(self.counts[::-1] + 1 - walls.sum(axis=1), bool), walls, constant_values=True).ravel()
+
+    def rim(self) -> Mask:
+        """For every vertex, whether it lies on the boundary or at an end of a window."""
         return np.pad(np.zeros(self.counts[::-1] - 1, bool), 1, constant_values=True).ravel()
 
     @cached_property

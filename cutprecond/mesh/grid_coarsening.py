@@ -5,6 +5,7 @@ their short axes first, since point smoothers leave errors that are smooth only 
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -47,10 +48,16 @@ class GridCoarsening(Coarsening):
         self._sizes = np.array([len(line) for line in fine])
         self._strides = strides_of(np.array([len(line) for line in coarse]))
         self._position = np.zeros((len(fine), self._sizes.max()))  # of each fine line, in coarse cells
-        self.coincident = np.zeros(1, np.int64)
-        for a, stride in enumerate(strides_of(self._sizes)):
-            self._position[a, : len(fine[a])] = np.interp(fine[a], coarse[a], np.arange(len(coarse[a])))
-            self.coincident = np.add.outer(np.searchsorted(fine[a], coarse[a]) * stride, self.coincident).ravel()
+        self._kept = [np.searchsorted(lines, kept) for lines, kept in zip(fine, coarse, strict=True)]
+        for a, (lines, kept) in enumerate(zip(fine, coarse, strict=True)):
+            self._position[a, : len(lines)] = np.interp(lines, kept, np.arange(len(kept)))
+
+    @cached_property
+    def coincident(self) -> Ints:  # type: ignore[override]
+        vertices: Ints = np.zeros(1, np.int64)
+        for kept, stride in zip(self._kept, strides_of(self._sizes), strict=True):
+            vertices = np.add.outer(kept * stride, vertices).ravel()
+        return vertices
 
     def parents(self, vertices: Ints) -> tuple[Ints, Floats]:
         dim = len(self._sizes)

@@ -44,7 +44,7 @@ class GridNodes(Nodes):
 
     def __init__(self, grid: Grid, exponents: Ints, degree: int) -> None:
         self.grid, self.degree = grid, degree
-        self.lattice = Grid(grid.lower, grid.upper, [int(count) * degree for count in grid.counts])
+        self.lattice = grid.refined(degree, boxes=False)
         self.count, self.on_boundary = self.lattice.vertex_count, self.lattice.on_boundary
         self.positions = exponents @ grid.edges  # (shapes, local, dim), in lattice steps from a box's first node
         self.offsets = self.positions @ self.lattice.strides

@@ -3,10 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
+
+import numpy as np
 
 from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import InputError
 from cutprecond.core.options import Labelled, Registry
+from cutprecond.core.ranks import Ranks
 from cutprecond.fem.cut import Cut
 from cutprecond.fem.inclusions import bridged_gaps, stiff_side
 from cutprecond.mesh.base import Mesh
@@ -15,6 +19,9 @@ from cutprecond.problem.equations import Diffusion, Diffusive, Problem
 from cutprecond.problem.field import Field, format_point
 from cutprecond.problem.shapes import Shape
 from cutprecond.solvers.system import System
+
+if TYPE_CHECKING:
+    from cutprecond.solvers.petsc.system import SharedSystem
 
 _DEFECT = 1e-5
 MEASURES = ("condition", "condition_preconditioned", "spectrum")
@@ -30,6 +37,15 @@ class Discretisation:
     function: Callable[[Floats], Solution]  # which does not keep the system alive
     remark: str = ""
     too_coarse: str = ""  # why the mesh, and not the options, would be to blame for an indefinite matrix
+
+
+class Share(NamedTuple):
+    """A problem on a mesh that ranks share. All but the system and the solution are the same on every rank."""
+
+    system: "SharedSystem"
+    columns: Mapping[str, float]
+    measure: Callable[[Floats], Mapping[str, float | str]]
+    remark: str
 
 
 class Setting(NamedTuple):
@@ -79,6 +95,14 @@ class Method(Labelled):
     def check(self, setting: Setting) -> None:
         """Refuse options that do not fit a setting which suits the method."""
 
+    def check_shared(self, setting: Setting) -> None:
+        """Refuse what `share` cannot do."""
+        raise InputError(f"{self.type} does not run on the backend petsc; linear cutfem and multiplier do")
+
+    def share(self, domain: Domain, problem: Problem, ranks: Ranks) -> Share:
+        """Discretise this rank's part."""
+        raise NotImplementedError
+
     @abstractmethod
     def offers(self, problem: Problem) -> tuple[str, ...]:
         """What its systems have that a preconditioner may need, such as named subspaces."""
@@ -105,8 +129,9 @@ class CuttingMethod(Method):
 
 def describe_cut(cut: Cut, problem: Diffusion) -> tuple[dict[str, float], str]:
     """The result columns of the geometry, and remarks on it."""
-    volume, surface = cut.measure()
-    remarks = [] if len(cut.cells) else ["no cell is cut: the whole mesh lies inside"]
+    ranks = cut.mesh.ranks
+    count, (volume, surface) = ranks.total(len(cut.cells)), ranks.total(np.array(cut.measure())).tolist()
+    remarks = [] if count else ["no cell is cut: the whole mesh lies inside"]
     if len(cut.cells) and volume < (cut.mesh.maps(cut.cells[:1]).h[0] / 2) ** cut.mesh.dim:
         remarks.append("the whole inside is much smaller than a cell; refine, or check the units")
     if (stiff := stiff_side(cut, problem)) is not None and (gaps := bridged_gaps(cut, stiff)).size:
@@ -119,7 +144,7 @@ def describe_cut(cut: Cut, problem: Diffusion) -> tuple[dict[str, float], str]:
             f"Γ has corners or tight bends inside cells, where its quadrature errs by {defect:.0e}. That limits the "
             "accuracy, most of all at high contrast; refine, or align the corners with the mesh, or round them"
         )
-    return {"cut_cells": len(cut.cells), "volume": volume, "surface": surface}, "; ".join(remarks)
+    return {"cut_cells": count, "volume": volume, "surface": surface}, max(ranks.gather("; ".join(remarks)), key=len)
 
 
 METHODS = Registry[Method]("method", default="cutfem")

@@ -29,7 +29,7 @@ def measure_errors(
     exact = [side.exact for side in problem.sides if side.exact]
     if not exact:
         return {}
-    degree, sides = data_degree(2 * element.degree + 2, cut.mesh.cell_count), range(len(exact))
+    degree, sides = data_degree(2 * element.degree + 2, cut.mesh.whole.cell_count), range(len(exact))
     whole = WholeCells(element, element.cell.rule(degree))
 
     def on_points(side: int, cells: Ints, dx: Quadrature) -> tuple[float, float, float]:
@@ -55,6 +55,6 @@ def measure_errors(
         (partial(on_cut, part) for part in cut.batches(degree)),
         (partial(on_uncut, side, cells) for side in sides for cells in cut.uncut_batches(side, length)),
     )
-    squares = zip(*chain.from_iterable(in_order(lambda task: task(), tasks)), strict=True)
-    names = ["error_l2", "error_h1", "error_energy"][: 3 if energy else 2]
-    return {name: float(np.sqrt(math.fsum(terms))) for name, terms in zip(names, squares, strict=False)}
+    terms = zip((0.0, 0.0, 0.0), *chain.from_iterable(in_order(lambda task: task(), tasks)), strict=True)
+    norms = np.sqrt(cut.mesh.ranks.total(np.array([math.fsum(squares) for squares in terms])))
+    return dict(zip(["error_l2", "error_h1", "error_energy"][: 3 if energy else 2], norms.tolist(), strict=False))

@@ -11,39 +11,39 @@ from cutprecond.solvers.stopping import Monitor, Outcome, StoppingRule, Verdict
 from cutprecond.solvers.system import Apply
 from cutprecond.solvers.vectors import dot, norm, update
 
-_INNER_LIMIT = 2000
+INNER_LIMIT = 2000
 
 
 def conjugate_gradients(matrix: Operator, rhs: Floats, precondition: Apply, rule: StoppingRule) -> Outcome:
     """Solve A x = b from x = 0. A and the preconditioner must be symmetric, and should be definite."""
     x = np.zeros(len(rhs))
-    if not rhs.any():
+    if matrix.vanishes(rhs):
         return Outcome(x, Status.CONVERGED, 0, 0.0)
     r = rhs.copy()
     z = precondition(r)
-    rho = dot(r, z)
+    rho = matrix.dot(r, z)
     if fault := _fault(rho, "the preconditioner"):
         return Outcome(x, fault[0], 0, 1.0, fault[1])
     monitor = Monitor(matrix, rhs, z, rule)
     p, q = z, np.empty(len(rhs))
     for step in range(1, rule.max_iterations + 1):
         q = matrix.multiply(p, q)
-        curvature = dot(p, q)
+        curvature = matrix.dot(p, q)
         if fault := _fault(curvature, "the matrix"):
             return monitor.outcome(x, fault[0], step - 1, fault[1])
         update(x, 1.0, rho / curvature, p)
         update(r, 1.0, -rho / curvature, q)
         z = precondition(r)
 
-        monitor.note(norm(r))
+        monitor.note(matrix.norm(r))
         verdict = monitor.judge(step, x, r, z, rho / curvature)
         if verdict in (Verdict.CONVERGED, Verdict.STAGNATED):
             return monitor.outcome(x, Status[verdict.name], step)
         if verdict == Verdict.RESTART:
             r = rhs - matrix.multiply(x)
             z = precondition(r)
-        rho, previous = dot(r, z), rho
-        if not r[0] and not r.any():
+        rho, previous = matrix.dot(r, z), rho
+        if matrix.vanishes(r):
             return monitor.outcome(x, Status.STAGNATED, step)
         if fault := _fault(rho, "the preconditioner"):
             return monitor.outcome(x, fault[0], step, fault[1])
@@ -57,7 +57,7 @@ def inner_cg(
     """Steps until ‖r‖₂ meets the tolerance, and their number. It needs no monitor: the outer iteration has one."""
     x, p, r, rho, initial = np.zeros(len(rhs)), np.zeros(len(rhs)), rhs.copy(), 1.0, norm(rhs)
     target = max(tolerance, 1e-14 * initial) if absolute else tolerance * initial
-    for step in range(1, _INNER_LIMIT + 1 if initial else 0):
+    for step in range(1, INNER_LIMIT + 1 if initial else 0):
         z = precondition(r)
         rho, previous = dot(r, z), rho
         update(p, rho / previous if step > 1 else 0.0, 1.0, z)
@@ -69,7 +69,7 @@ def inner_cg(
         update(r, 1.0, -rho / curvature, q)
         if norm(r) <= target:
             return x, step
-    return x, _INNER_LIMIT if initial else 0
+    return x, INNER_LIMIT if initial else 0
 
 
 def _fault(form: float, owner: str) -> tuple[Status, str] | None:

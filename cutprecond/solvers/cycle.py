@@ -16,8 +16,8 @@ from cutprecond.solvers.system import Apply
 COARSEST = 50
 """A level with at most this many unknowns is solved directly."""
 
-_MAX_GROWTH = 8
-_SHIFT = 1e-13
+MAX_GROWTH = 8
+SHIFT = 1e-13
 """Coarse functions cut off at an interface can be linearly dependent. Raising the diagonal
 by this fraction makes their matrix regular, and the prolongation removes what the null space picks up."""
 
@@ -105,7 +105,7 @@ def galerkin_cycle(
 ) -> Cycle:
     """V-cycles on the matrices PᵀAP. `invert` makes the coarsest level's solver."""
     levels: list[Level] = []
-    steps, most, doubled_at, depth = iter(prolongations), _MAX_GROWTH * smoothing.sweeps, matrix.nnz, 0
+    steps, most, doubled_at, depth = iter(prolongations), MAX_GROWTH * smoothing.sweeps, matrix.nnz, 0
     while matrix.shape[0] > COARSEST and (prolongation := next(steps, None)) is not None:
         levels.append(Level(matrix, prolongation, smoothing, depth))
         depth += prolongation.shape[1] < prolongation.shape[0]  # a change of basis is no coarsening
@@ -117,4 +117,4 @@ def galerkin_cycle(
 
 
 def _regular(matrix: sparse.csr_array) -> sparse.csr_array:
-    return matrix + sparse.diags_array(_SHIFT * matrix.diagonal(), format="csr")
+    return matrix + sparse.diags_array(SHIFT * matrix.diagonal(), format="csr")

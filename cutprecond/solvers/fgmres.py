@@ -10,7 +10,7 @@ from cutprecond.core.errors import Status
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.stopping import Monitor, Outcome, StoppingRule, Verdict
 from cutprecond.solvers.system import Apply
-from cutprecond.solvers.vectors import dot, norm, update
+from cutprecond.solvers.vectors import update
 
 _LEAST_GAIN = 1e-8
 """A whole cycle that lowers the residual by less than this fraction would only repeat itself."""
@@ -19,12 +19,12 @@ _LEAST_GAIN = 1e-8
 def flexible_gmres(matrix: Operator, rhs: Floats, precondition: Apply, rule: StoppingRule, restart: int) -> Outcome:
     """Solve A x = b from x = 0, preconditioned from the right. Each step minimises ‖b − Ax‖₂ within its cycle."""
     x = np.zeros(len(rhs))
-    if not rhs.any():
+    if matrix.vanishes(rhs):
         return Outcome(x, Status.CONVERGED, 0, 0.0)
     monitor = Monitor(matrix, rhs, precondition(rhs) if rule.norm == "preconditioned" else rhs, rule)
-    cycle = _Cycle(x, rhs)
+    cycle = _Cycle(matrix, x, rhs)
     for step in range(1, rule.max_iterations + 1):
-        if not cycle.extend(matrix, precondition):
+        if not cycle.extend(precondition):
             reason = "the matrix or the preconditioner gave a number that is not finite"
             return monitor.outcome(cycle.solution(), Status.NON_FINITE, step - 1, reason)
         monitor.note(cycle.residual_norm)
@@ -37,11 +37,15 @@ def flexible_gmres(matrix: Operator, rhs: Floats, precondition: Apply, rule: Sto
         if verdict == Verdict.RESTART or cycle.length == restart or cycle.exhausted:
             x, before = cycle.solution(), cycle.initial_norm
             r = rhs - matrix.multiply(x)
-            if not r.any():
+            if matrix.vanishes(r):
                 return monitor.outcome(x, Status.CONVERGED if rule.norm != "error" else Status.STAGNATED, step)
-            if verdict != Verdict.RESTART and norm(r) > (1 - _LEAST_GAIN) * before and step < rule.max_iterations:
+            if (
+                verdict != Verdict.RESTART
+                and matrix.norm(r) > (1 - _LEAST_GAIN) * before
+                and step < rule.max_iterations
+            ):
                 return _stalled(monitor, x, step)
-            cycle = _Cycle(x, r)
+            cycle = _Cycle(matrix, x, r)
     return monitor.outcome(cycle.solution(), Status.MAX_ITERATIONS, rule.max_iterations)
 
 
@@ -55,8 +59,8 @@ def _stalled(monitor: Monitor, x: Floats, step: int) -> Outcome:
 class _Cycle:
     """The Arnoldi relation A Z = V H from a start x with residual r, and H's QR factors by Givens rotations."""
 
-    def __init__(self, x: Floats, r: Floats) -> None:
-        self.initial_norm = norm(r)
+    def __init__(self, matrix: Operator, x: Floats, r: Floats) -> None:
+        self._matrix, self.initial_norm = matrix, matrix.norm(r)
         self.exhausted = False  # whether A Z has stopped leading to new directions
         self._start = x
         self._basis = [r / self.initial_norm]
@@ -73,14 +77,14 @@ class _Cycle:
     def residual_norm(self) -> float:
         return float(abs(self._target[-1]))
 
-    def extend(self, matrix: Operator, precondition: Apply) -> bool:
+    def extend(self, precondition: Apply) -> bool:
         """Take a step, if its numbers are finite."""
         z = precondition(self._basis[-1])
-        w, column = matrix.multiply(z), np.empty(self.length + 2)
+        w, column = self._matrix.multiply(z), np.empty(self.length + 2)
         for i, v in enumerate(self._basis):
-            column[i] = dot(w, v)
+            column[i] = self._matrix.dot(w, v)
             update(w, 1.0, -column[i], v)
-        column[-1] = remainder = norm(w)
+        column[-1] = remainder = self._matrix.norm(w)
         if not np.isfinite(column).all():
             return False
         self.exhausted = remainder <= 1e-14 * np.abs(column).max()

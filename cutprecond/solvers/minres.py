@@ -10,13 +10,13 @@ from cutprecond.core.errors import CaseError, Status
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.stopping import Monitor, Outcome, StoppingRule, Verdict
 from cutprecond.solvers.system import Apply
-from cutprecond.solvers.vectors import dot, norm, update
+from cutprecond.solvers.vectors import update
 
 
 def minres(matrix: Operator, rhs: Floats, precondition: Apply, rule: StoppingRule) -> Outcome:
     """Solve A x = b from x = 0. The preconditioner must be symmetric and definite."""
     x = np.zeros(len(rhs))
-    if not rhs.any():
+    if matrix.vanishes(rhs):
         return Outcome(x, Status.CONVERGED, 0, 0.0)
     z = precondition(rhs)
     monitor, steps = Monitor(matrix, rhs, z, rule), _steps(matrix, precondition, x, rhs.copy(), z)
@@ -25,13 +25,13 @@ def minres(matrix: Operator, rhs: Floats, precondition: Apply, rule: StoppingRul
             r, z, exhausted = next(steps)
         except CaseError as error:
             return monitor.outcome(x, error.status, step - 1, str(error))
-        monitor.note(norm(r))
+        monitor.note(matrix.norm(r))
         verdict = monitor.judge(step, x, r, z, 1.0)
         if verdict in (Verdict.CONVERGED, Verdict.STAGNATED):
             return monitor.outcome(x, Status[verdict.name], step)
         if verdict == Verdict.RESTART or exhausted:
             r = rhs - matrix.multiply(x)
-            if not r.any():
+            if matrix.vanishes(r):
                 return monitor.outcome(x, Status.STAGNATED, step)
             steps = _steps(matrix, precondition, x, r, precondition(r))
     return monitor.outcome(x, Status.MAX_ITERATIONS, rule.max_iterations)
@@ -44,17 +44,17 @@ def _steps(
 
     The Lanczos vectors are v, with u = P⁻¹v. Each residual is a combination of the last one and the next v.
     """
-    beta = remaining = _length(r, z)
+    beta = remaining = _length(matrix.dot(r, z))
     v, u, before = r / beta, z / beta, np.zeros(len(r))
     direction, older = np.zeros(len(r)), np.zeros(len(r))
     cosine, sine, above, far = 1.0, 0.0, 0.0, 0.0  # the last rotation, and the next column's two upper entries
     while True:
         following = matrix.multiply(u)
-        alpha = dot(following, u)
+        alpha = matrix.dot(following, u)
         update(following, 1.0, -alpha, v)
         update(following, 1.0, -beta, before)
         next_u = precondition(following)
-        beta = _length(following, next_u, zero=1e-14 * abs(alpha))
+        beta = _length(matrix.dot(following, next_u), zero=1e-14 * abs(alpha))
 
         near, pivot = cosine * above + sine * alpha, cosine * alpha - sine * above
         update(older, -far, -near, direction)
@@ -72,9 +72,8 @@ def _steps(
         yield r, z, not beta
 
 
-def _length(r: Floats, z: Floats, zero: float = -1.0) -> float:
-    """√(rᵀP⁻¹r), which counts as nothing up to `zero`."""
-    square = dot(r, z)
+def _length(square: float, zero: float = -1.0) -> float:
+    """The root of rᵀP⁻¹r, which counts as nothing up to `zero`."""
     if not math.isfinite(square):
         raise CaseError(Status.NON_FINITE, "the matrix or the preconditioner gave a number that is not finite")
     if math.sqrt(abs(square)) <= zero:

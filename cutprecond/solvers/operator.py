@@ -1,5 +1,6 @@
 """What a Krylov loop asks of the matrix, so that it may also be one that is never formed."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -7,12 +8,17 @@ from typing import ClassVar
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats
+from cutprecond.core.ranks import ALONE, Ranks
 from cutprecond.solvers.products import absolute_product, multiply
+from cutprecond.solvers.vectors import dot
 
 
 class Operator(ABC):
     resolves_rounding: ClassVar[bool] = False
     """Whether a solution stays accurate when rounding leaves a large residual."""
+
+    ranks: Ranks = ALONE
+    """The processes that each hold some of its rows, and the same part of every vector."""
 
     @abstractmethod
     def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
@@ -30,6 +36,15 @@ class Operator(ABC):
         """Where this operator is a transformed system, the residual of the system that the user posed."""
         return r
 
+    def dot(self, x: Floats, y: Floats) -> float:
+        return self.ranks.total(dot(x, y))
+
+    def norm(self, x: Floats) -> float:
+        return math.sqrt(self.dot(x, x))
+
+    def vanishes(self, x: Floats) -> bool:
+        return not self.ranks.total(float(x[:1].any() or x.any()))
+
 
 @dataclass(frozen=True)
 class Assembled(Operator):
@@ -46,12 +61,11 @@ class Assembled(Operator):
         return diagonal
 
 
-@dataclass(frozen=True)
 class RowScaled(Operator):
     """diag(scaling) times an operator."""
 
-    operator: Operator
-    scaling: Floats
+    def __init__(self, operator: Operator, scaling: Floats) -> None:
+        self.operator, self.scaling, self.ranks = operator, scaling, operator.ranks
 
     def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
         return self.scaling * self.operator.multiply(x, out)

@@ -61,7 +61,9 @@ class System:
         extras = {"inside": system.two_sides, "outside": system.two_sides, "constants": system.constants}
         offered = [*system.subspaces, *(name for name, part in (extras | {SADDLE: system.saddle}).items() if part)]
         if not chosen.works_with(offered):
-            usable = ", ".join(option.name for option in PRECONDITIONERS if option.works_with(offered))
+            usable = ", ".join(
+                option.name for option in PRECONDITIONERS if option.works_with(offered) and "native" in option.backends
+            )
             raise InputError(f"{chosen.type} does not work with this system; these do: {usable}")
         apply = chosen.build(system)
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import Status
 from cutprecond.core.options import Count, Options, Positive
 from cutprecond.solvers.cg import conjugate_gradients
@@ -42,6 +43,10 @@ class Solver(Options):
         False, description="Exit with 0 despite `max_iterations`, `stagnated` and `indefinite` rows."
     )
 
+    backend: Literal["native", "petsc"] = Field(
+        "native", description="`petsc` solves each case across the ranks of `mpiexec`."
+    )
+
     def demand(self, system: System) -> System:
         """The system as this solver needs it: for CG, definite."""
         by_cg = self.type in ("auto", "cg") and system.symmetric and system.saddle is None
@@ -49,33 +54,35 @@ class Solver(Options):
 
     def solve(self, system: System, iteration: Iteration) -> Outcome:
         """Solve the system. For `direct` the preconditioner is the factorisation, which the loop checks and refines."""
-        kind = self._kind(self.demand(system), iteration)
-        usual: Norm = "preconditioned" if kind == "cg" else "residual"
-        rule = StoppingRule(
-            self.tolerance, self.max_iterations, usual if self.norm == "auto" else self.norm, self.absolute
-        )
-        if self.type == "direct":
-            rule = StoppingRule(self.tolerance, 10, usual)
-        elif self.norm == "error" and system.rhs.any():
-            rule = replace(rule, solution=iteration.reduce(exact_inverse(system)(system.rhs)))
-        if system.saddle:
-            rule = replace(rule, leading=system.saddle.primal.size)
-        iterate = {"cg": conjugate_gradients, "minres": minres}.get(kind) or partial(
-            flexible_gmres, restart=self.restart
-        )
-        if kind == "fgmres" and not self.absolute and (weights := iteration.row_weights) is not None:
-            scaled = RowScaled(iteration.operator, weights)
-            outcome = iterate(scaled, weights * iteration.rhs, lambda r: iteration.precondition(r / weights), rule)
-        else:
-            outcome = iterate(iteration.operator, iteration.rhs, iteration.precondition, rule)
+        kind = self.kind(definite=self.demand(system).definite, symmetric=system.symmetric and iteration.symmetric)
+        wanted = self.norm == "error" and self.type != "direct" and system.rhs.any()
+        exact = iteration.reduce(exact_inverse(system)(system.rhs)) if wanted else None
+        outcome = self.iterate(kind, iteration, system.saddle.primal.size if system.saddle else None, exact)
         solution = iteration.expand(outcome.solution)
         if iteration.rhs is not system.rhs and system.rhs.any():
             outcome = outcome._replace(residual=norm(residual(system.matrix, solution, system.rhs)) / norm(system.rhs))
-        return outcome._replace(solution=solution, iterations=max(outcome.iterations - (self.type == "direct"), 0))
+        return outcome._replace(solution=solution)
 
-    def _kind(self, system: System, iteration: Iteration) -> str:
+    def kind(self, *, definite: bool, symmetric: bool) -> str:
+        """The Krylov method for such a matrix and preconditioner."""
         if self.type not in ("auto", "direct"):
             return self.type
-        if system.definite:
+        if definite:
             return "cg"
-        return "minres" if self.type == "auto" and system.symmetric and iteration.symmetric else "fgmres"
+        return "minres" if self.type == "auto" and symmetric else "fgmres"
+
+    def iterate(self, kind: str, iteration: Iteration, primal: int | None, exact: Floats | None = None) -> Outcome:
+        """Run the Krylov loop. In a saddle point system, `primal` unknowns come before the multipliers."""
+        usual: Norm = "preconditioned" if kind == "cg" else "residual"
+        if self.type == "direct":
+            rule = StoppingRule(self.tolerance, 10, usual, leading=primal)
+        else:
+            measured = usual if self.norm == "auto" else self.norm
+            rule = StoppingRule(self.tolerance, self.max_iterations, measured, self.absolute, exact, primal)
+        loop = {"cg": conjugate_gradients, "minres": minres}.get(kind) or partial(flexible_gmres, restart=self.restart)
+        if kind == "fgmres" and not self.absolute and (weights := iteration.row_weights) is not None:
+            scaled = RowScaled(iteration.operator, weights)
+            outcome = loop(scaled, weights * iteration.rhs, lambda r: iteration.precondition(r / weights), rule)
+        else:
+            outcome = loop(iteration.operator, iteration.rhs, iteration.precondition, rule)
+        return outcome._replace(iterations=max(outcome.iterations - (self.type == "direct"), 0))

@@ -19,7 +19,6 @@ import numpy as np
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import Status
 from cutprecond.solvers.operator import Operator
-from cutprecond.solvers.vectors import norm
 
 Norm = Literal["preconditioned", "residual", "error"]
 
@@ -65,10 +64,10 @@ class Monitor:
     """Judges the iterates of one solve, which starts from zero with a right-hand side that is not zero."""
 
     def __init__(self, matrix: Operator, rhs: Floats, preconditioned_rhs: Floats, rule: StoppingRule) -> None:
-        self._matrix, self._rhs, self._rule = matrix, rhs, rule
+        self._matrix, self._rhs, self._rule, self._norm = matrix, rhs, rule, matrix.norm
         # A relative tolerance is for the user's own system. An absolute one is for the iteration's, as in the papers.
         self._original = np.asarray if rule.absolute else matrix.original_residual
-        self._rhs_norm, self._own_rhs_norm = norm(self._original(rhs)), norm(rhs)
+        self._rhs_norm, self._own_rhs_norm = self._norm(self._original(rhs)), self._norm(rhs)
         initial = self._measure(np.zeros(len(rhs)), rhs, preconditioned_rhs)
         self._target = max(rule.tolerance, _ABSOLUTE_FLOOR * initial) if rule.absolute else rule.tolerance * initial
         self._reduction = self._target / initial
@@ -88,7 +87,7 @@ class Monitor:
 
     def meets_residual(self, r: Floats) -> bool:
         """Whether it is worth preconditioning r to judge its iterate."""
-        return self._rule.norm != "residual" or norm(self._original(r)) <= self._target
+        return self._rule.norm != "residual" or self._norm(self._original(r)) <= self._target
 
     def at_rounding(self, x: Floats) -> bool:
         """Whether the residual is as small as rounding allows, and that is small enough to vouch for x."""
@@ -98,12 +97,12 @@ class Monitor:
     def judge(self, step: int, x: Floats, r: Floats, z: Floats, step_length: float) -> Verdict:
         """Judge an iterate by its recursive residual r. The next correction is about step_length · z, with z = P⁻¹r."""
         if self._measure(x, r, z) > self._target:
-            exhausted = step % 8 == 0 and norm(r) < _ROUNDING**2 * self._own_rhs_norm
+            exhausted = step % 8 == 0 and self._norm(r) < _ROUNDING**2 * self._own_rhs_norm
             return Verdict.STAGNATED if exhausted else Verdict.CONTINUE
         true = self._rhs - self._matrix.multiply(x)
         sizes, recursive = self._relative(true), self._relative(r)
         self._first_met = self._first_met or (step, sizes[0])
-        if step_length * norm(z[: self._rule.leading]) > self._allowed * norm(x[: self._rule.leading]):
+        if step_length * self._norm(z[: self._rule.leading]) > self._allowed * self._norm(x[: self._rule.leading]):
             return Verdict.CONTINUE
         borne_out = sizes <= np.minimum(self._allowed, np.maximum(2 * recursive, self._reduction))
         if not borne_out.all():
@@ -118,7 +117,7 @@ class Monitor:
 
     def outcome(self, x: Floats, status: Status, steps: int, reason: str = "") -> Outcome:
         """The end of the solve, with a remark if the rule and the true residual disagree."""
-        size = norm(self._original(self._rhs - self._matrix.multiply(x))) / self._rhs_norm
+        size = self._norm(self._original(self._rhs - self._matrix.multiply(x))) / self._rhs_norm
         if status == Status.STAGNATED:
             reason = reason or f"rounding keeps the true residual at {size:.1e}, short of the tolerance"
         elif status == Status.MAX_ITERATIONS:
@@ -133,21 +132,24 @@ class Monitor:
 
     def _measure(self, x: Floats, r: Floats, z: Floats) -> float:
         if self._rule.solution is not None:
-            return norm(x - self._rule.solution)
-        return norm(self._original(r) if self._rule.norm == "residual" else z)
+            return self._norm(x - self._rule.solution)
+        return self._norm(self._original(r) if self._rule.norm == "residual" else z)
 
     def _floor(self, x: Floats) -> Floats:
         return _ROUNDING * self._relative(self._matrix.rounding(x) + np.abs(self._rhs))
 
     def _relative(self, r: Floats) -> Floats:
         """‖r‖/‖b‖ and ‖D⁻¹r‖/‖D⁻¹b‖."""
-        return np.array([norm(self._original(r)) / self._rhs_norm, norm(self._scaling * r) / self._scaled_rhs_norm])
+        return np.array(
+            [self._norm(self._original(r)) / self._rhs_norm, self._norm(self._scaling * r) / self._scaled_rhs_norm]
+        )
 
     @cached_property
     def _scaling(self) -> Floats:
         diagonal = np.abs(self._matrix.diagonal())
-        return 1 / np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
+        largest = max(self._matrix.ranks.gather(diagonal.max(initial=0.0)))
+        return 1 / np.where(diagonal > 0, diagonal, largest or 1.0)
 
     @cached_property
     def _scaled_rhs_norm(self) -> float:
-        return norm(self._scaling * self._rhs)
+        return self._norm(self._scaling * self._rhs)

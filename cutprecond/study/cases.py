@@ -7,10 +7,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from cutprecond.core.errors import InputError
+from cutprecond.core.errors import CaseError, InputError, Status
+from cutprecond.core.memory import installed_memory
 from cutprecond.core.options import Labelled
+from cutprecond.core.ranks import ALONE, Ranks
+from cutprecond.core.sparse import MAX_INDEX
 from cutprecond.core.version import build
-from cutprecond.methods import Method
+from cutprecond.methods import Domain, Method
 from cutprecond.report.columns import COLUMNS, Row
 from cutprecond.solvers.preconditioners import PRECONDITIONERS, Preconditioner
 from cutprecond.study.document import Document
@@ -50,6 +53,21 @@ class Case:
         """An estimate, in bytes."""
         meshes = self.variant.meshes
         return self.method.memory(meshes.cell_count(self.level), meshes.dim, self.variant.spec.problem)
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether it is for the backend `petsc`, which keeps no solution."""
+        return self.variant.spec.solver.backend == "petsc"
+
+    def domain(self, columns: Row, ranks: Ranks = ALONE) -> Domain:
+        """Its mesh, unless that is too large. `columns` gets h."""
+        cells, needed = self.variant.meshes.cell_count(self.level), self.memory * ranks.on_machine / ranks.size
+        if needed > installed_memory() or cells > MAX_INDEX:
+            limits = f"the limits are {installed_memory() / 1e9:.3g} GB on this machine and 2^31 cells"
+            raise CaseError(Status.TOO_LARGE, f"{cells:.3g} cells need about {needed / 1e9:.3g} GB of memory; {limits}")
+        domain = self.variant.meshes.domain(self.level)
+        columns["h"] = domain.mesh.h
+        return domain
 
     def names(self, preconditioner: str) -> Row:
         """The columns that name a row."""

@@ -14,14 +14,13 @@ from cutprecond.core.errors import InputError
 from cutprecond.solvers.public import System
 from cutprecond.study.cases import Case
 from cutprecond.study.loading import load_study
-from cutprecond.study.solving import discretise_case
 
 
 class Discretisation:
     """A problem on one mesh, from `discretise`."""
 
     def __init__(self, case: Case) -> None:
-        self._own = discretise_case(case)
+        self._own = case.method.discretise(case.domain({}), case.variant.spec.problem)
         self.system = System(case.variant.spec.solver.demand(self._own.system))
 
     @property

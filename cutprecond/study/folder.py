@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 
 from cutprecond.core.errors import InputError
 from cutprecond.core.files import write_atomically
+from cutprecond.core.memory import installed_memory
 from cutprecond.core.version import __version__, build
 from cutprecond.report.columns import Row
 from cutprecond.report.csv_files import format_csv
@@ -23,7 +24,6 @@ from cutprecond.report.series_files import format_histories, format_spectra
 from cutprecond.study.journal import Journal
 from cutprecond.study.products import Products
 from cutprecond.study.runner import Run
-from cutprecond.study.solving import installed_memory
 from cutprecond.study.stored import FORMAT, compare, make_report, read_report, refuse_newer_format
 
 _REPORT = ".report"

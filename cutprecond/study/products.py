@@ -20,10 +20,11 @@ from cutprecond.report.columns import Row, format_value
 from cutprecond.report.matrices import list_matrices, write_matrix
 from cutprecond.report.results import Results, best_row, describe
 from cutprecond.report.vtu import write_vtu
+from cutprecond.study.attempt import Answer
 from cutprecond.study.cases import Case
 from cutprecond.study.journal import Journal
 from cutprecond.study.loading import Study
-from cutprecond.study.solving import Answer, solve_case
+from cutprecond.study.solving import solve_case
 
 log = logging.getLogger("cutprecond")
 
@@ -119,7 +120,7 @@ class Products:
         self.views.sort(key=lambda view: (places[view["file"].rpartition("-")[0]], view["kind"]))
 
     def _pictures(self, case: Case) -> bool:
-        return self._folder is not None and case.series in self._study.pictured
+        return self._folder is not None and case.series in self._study.pictured and not case.is_shared
 
     def _estimate(self, level: Level, finest: Level) -> None:
         key = f"{level.fingerprint}-{finest.fingerprint}"
@@ -186,7 +187,7 @@ class Products:
 
 def wants_estimates(case: Case) -> bool:
     spec = case.variant.spec
-    return spec.output.estimates and not spec.problem.has_exact and len(spec.refinement.levels) > 1
+    return spec.output.estimates and not (spec.problem.has_exact or case.is_shared) and len(spec.refinement.levels) > 1
 
 
 def file_stem(case: Case) -> str:

@@ -3,18 +3,22 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from cutprecond.core.errors import Status
 from cutprecond.report.columns import Row
 from cutprecond.report.results import Results, best_row
 from cutprecond.solvers.solver import EXCUSABLE
+from cutprecond.study.attempt import Solved
 from cutprecond.study.cases import Case
 from cutprecond.study.journal import Journal
 from cutprecond.study.loading import Study
 from cutprecond.study.products import Level, Products
-from cutprecond.study.solving import Solved, solve_case
+from cutprecond.study.solving import solve_case
 
 log = logging.getLogger("cutprecond")
+
+Solve: TypeAlias = Callable[[Case, Sequence[str]], Iterator[Solved]]
 
 
 @dataclass
@@ -24,6 +28,7 @@ class Run:
     study: Study
     finished: list[tuple[Case, Row]] = field(default_factory=list)
     bad_input: list[str] = field(default_factory=list)  # mistakes in the spec that showed only on a mesh
+    solve: Solve = solve_case
 
     @property
     def results(self) -> Results:
@@ -69,7 +74,7 @@ class Run:
         for case in series:
             rows: list[Row] = []
             answer = None
-            for solved in _solve_or_recall(case, journal, resume, starting):
+            for solved in _solve_or_recall(self.solve, case, journal, resume, starting):
                 rows.append(self._finish(case, solved, rows))
                 answer = solved.answer if best_row(rows) is rows[-1] else answer
                 del solved  # or its system would stay in memory beside the next
@@ -97,12 +102,12 @@ def _excused(case: Case, row: Row) -> bool:
 
 
 def _solve_or_recall(
-    case: Case, journal: Journal | None, resume: bool, starting: Callable[[Row], None]
+    solve: Solve, case: Case, journal: Journal | None, resume: bool, starting: Callable[[Row], None]
 ) -> Iterator[Solved]:
     known = {
         label: journal.recall(case.fingerprint(label)) if journal and resume else None for label in case.preconditioners
     }
-    fresh = solve_case(case, [label for label, values in known.items() if values is None])
+    fresh = solve(case, [label for label, values in known.items() if values is None])
     for label, values in known.items():
         if values is not None:
             yield Solved(label, values, bad_input=False)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from cutprecond.core.errors import InputError, suggest
+from cutprecond.core.errors import InputError, errors_under, suggest
 from cutprecond.core.options import FileName, Options, as_list, plain_name, with_type
 from cutprecond.methods import MEASURES, METHODS, AnyMethod, Method, Setting
 from cutprecond.problem.equations import PROBLEMS, Problem
@@ -117,16 +117,20 @@ class Spec(Options):
             able = ", ".join(other.name for other in METHODS if other.suits(setting))
             message = f"{method.type} does not solve {setting.dim}D {self.problem.type} problems; these do: {able}"
             raise InputError(message, ("method", position))
-        try:
+        backend = self.solver.backend
+        with errors_under("method", position):
             method.check(setting)
-        except InputError as error:
-            raise InputError(str(error), ("method", position, *error.key)) from None
+            if backend == "petsc":
+                method.check_shared(setting)
         offered, pair = method.offers(self.problem), f"{method.type} on a problem of type {self.problem.type}"
         for place, preconditioner in enumerate(self.preconditioner):
             if not preconditioner.works_with(offered):
-                usable = ", ".join(option.name for option in PRECONDITIONERS if option.works_with(offered))
+                options = (option for option in PRECONDITIONERS if backend in option.backends)
+                usable = ", ".join(option.name for option in options if option.works_with(offered))
                 message = f"{preconditioner.type} does not work with {pair}; these do: {usable}"
                 raise InputError(message, ("preconditioner", place))
+            with errors_under("preconditioner", place):
+                preconditioner.check_backend(backend)
         if meaningless := set(self.measure) - set(measures := method.measures(self.problem)):
             message = f"{min(meaningless)} is not defined for this {pair}; these are: {', '.join(measures)}"
             raise InputError(message, ("measure",))
@@ -148,6 +152,18 @@ class Spec(Options):
         if self.problem.type == "stokes" and self.solver.norm == "error":
             raise InputError("the pressure is not unique, so there is no x*; use `residual`", ("solver", "norm"))
 
+    def _check_shared(self) -> None:
+        """No rank of the backend `petsc` has the whole matrix or the whole solution."""
+        needs_whole = {
+            ("measure",): self.measure,
+            ("solver", "norm"): self.solver.norm == "error",
+            ("output", "vtk"): self.output.vtk,
+            ("output", "matrices"): self.output.matrices,
+        }
+        for key, asked in needs_whole.items():
+            if asked:
+                raise InputError("this needs the whole system in one process, which the backend petsc never has", key)
+
     @model_validator(mode="after")
     def _check_pairs(self, info: ValidationInfo) -> Self:
         if not self.method:
@@ -157,6 +173,8 @@ class Spec(Options):
             self._check_method(
                 position, Setting(self.problem, (info.context or {}).get("dimension", 2), on_grid, self.geometry.shape)
             )
+        if self.solver.backend == "petsc":
+            self._check_shared()
         if self.solver.type == "direct" and self.preconditioner:
             raise InputError(
                 "a direct solver takes no preconditioner; these work with the other solvers", ("preconditioner",)

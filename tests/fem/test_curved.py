@@ -53,7 +53,7 @@ def test_a_star():
 @pytest.mark.parametrize("boxes", [False, True])
 def test_the_pieces_fill_each_cell_and_obey_the_divergence_theorem(dim, boxes):
     cut = curved(f"min({ball(0.55, [0.02, 0.01, 0.03][:dim])}, 9)", dim, 12)
-    cut = BoxCut(cut.mesh.as_boxes(), cut) if boxes else cut
+    cut = BoxCut(cut.mesh.refined(1, boxes=True), cut) if boxes else cut
     inside, outside, ds = cut.pieces(slice(None), 4, (INSIDE, OUTSIDE, INTERFACE))
     rule, f = ReferenceCell(dim, boxes).rule(4), field("(1 + x - y)^4")
     whole = on_cells(inside.maps, rule)

@@ -36,7 +36,7 @@ def test_an_implicit_grid_agrees_with_its_explicit_copy(counts):
     "mesh",
     [
         *map(grid_of, GRIDS),
-        *(grid_of(counts).as_boxes() for counts in GRIDS),
+        *(grid_of(counts).refined(1, boxes=True) for counts in GRIDS),
         refine(refine(read_gmsh(SQUARE))),
         refine(SimplexMesh(*tetrahedra())),
         refine_near(Grid([-1] * 3, [1] * 3, [3] * 3), field(SPHERE), 2),

@@ -116,7 +116,11 @@ def test_stencil_rows_agree_with_assembly_cell_by_cell(dim, coefficient, level_s
     problem, grid = case.variant.spec.problem.data(dim), case.variant.meshes.domain(0).mesh
     cut = cut_linearly(grid, field(level_set))
     cut = CurvedCut(cut) if degree > 1 else cut
-    form = Form(number_unknowns(BoxCut(grid.as_boxes(), cut) if boxes else cut, problem, degree), problem, case.method)
+    form = Form(
+        number_unknowns(BoxCut(grid.refined(1, boxes=True), cut) if boxes else cut, problem, degree),
+        problem,
+        case.method,
+    )
     (fast, fast_rhs), (plain, rhs) = (assemble(form, stencils=on) for on in (True, False))
     assert abs(fast - plain).max() < 1e-11
     assert abs(fast - fast.T).max() < 1e-14 * abs(fast).max()

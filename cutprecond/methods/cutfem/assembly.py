@@ -60,7 +60,7 @@ def _irregular_nodes(form: Form) -> Mask:
     space = form.space
     if not isinstance(space.nodes, GridNodes):
         return ~space.fixed
-    marked = space.nodes.on_boundary.copy()
+    marked = space.nodes.lattice.rim()
     for cells in (space.cut.cells, *(faces.behind for faces in form.ghost_faces)):
         marked[space.nodes.of_cells(cells)] = True
     return marked & ~space.fixed

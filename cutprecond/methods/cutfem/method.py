@@ -1,29 +1,32 @@
 """CutFEM from the problem to the system."""
 
 import math
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
+from cutprecond.core.ranks import Ranks
 from cutprecond.fem.assembly import gather
 from cutprecond.fem.box_cut import BoxCut
 from cutprecond.fem.curved_cut import CurvedCut
 from cutprecond.fem.cut import Cut
-from cutprecond.fem.linear_cut import cut_linearly
+from cutprecond.fem.linear_cut import LinearCut, cut_linearly
 from cutprecond.mesh.base import Mesh
 from cutprecond.mesh.grid import Grid
-from cutprecond.methods.base import METHODS, Discretisation, Setting, describe_cut
+from cutprecond.mesh.window import make_window
+from cutprecond.methods.base import METHODS, Discretisation, Domain, Setting, Share, describe_cut
 from cutprecond.methods.cutfem.assembly import assemble
 from cutprecond.methods.cutfem.options import CutFemOptions
-from cutprecond.methods.cutfem.sides import refuse_floating
-from cutprecond.methods.cutfem.space import number_unknowns
+from cutprecond.methods.cutfem.sides import floating_parts, refuse_floating
+from cutprecond.methods.cutfem.space import Space, number_unknowns
 from cutprecond.methods.cutfem.splitting import copy_across, make_system
 from cutprecond.methods.cutfem.terms import Form
 from cutprecond.methods.errors import measure_errors
 from cutprecond.methods.solution import CutSolution
-from cutprecond.problem.equations import SIDE_NAMES, Diffusion, Interface, Problem
+from cutprecond.problem.equations import SIDE_NAMES, Diffusion, Diffusive, Interface, Problem
 from cutprecond.problem.field import Field
 
 
@@ -39,34 +42,50 @@ class CutFem(CutFemOptions):
         return "raise the penalty `method.nitsche`, or `method.ghost`"
 
     def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
-        linear = cut_linearly(mesh, level_set, walls_bound_inside=len(problem.sides) == 1)
-        cut: Cut = linear if self.degree == 1 else CurvedCut(linear)
-        if self.cell == "box":
-            assert isinstance(mesh, Grid)
-            cut = BoxCut(mesh.as_boxes(), cut.simplices)
-        space = number_unknowns(cut, problem, self.degree)
-        form = Form(space, problem, self)
-        matrix, rhs = assemble(form)
+        form = self._form(cut_linearly(mesh, level_set, walls_bound_inside=len(problem.sides) == 1), problem)
+        space, (matrix, rhs) = form.space, assemble(form)
         if problem.jump is None:
-            refuse_floating(space, matrix)
+            refuse_floating(space, floating_parts(space, matrix))
         system = make_system(form, matrix, rhs)
-        columns, remark = describe_cut(cut, problem)
-
-        boundary = problem.sides[0].boundary
-        if not len(space.fixed_values) and "boundary" in boundary.key and not boundary.is_zero:
-            unused = "`problem.boundary` has no effect, as the domain does not meet the box; `value` sets u on Γ"
-            remark = "; ".join(filter(None, [remark, unused]))
-
-        def function(solution: Floats) -> CutSolution:
-            if self.basis == "split":
-                solution = solution + copy_across(space) @ solution
-            values = np.concatenate([solution, space.fixed_values])
-            return CutSolution(
-                cut, space.element, problem, lambda *at: gather(values, space.dofs(*at)), continuous=True
-            )
-
-        columns |= {"dofs_bulk": space.bulk, "dofs_band": len(space.band_nodes)}
+        columns, remark = _describe(form, space.cut, space.bulk, len(space.band_nodes))
+        function = partial(self._function, space, problem, space.cut)
         return Discretisation(system, columns, lambda x: measure_errors(function(x)), function, remark)
+
+    def share(self, domain: Domain, problem: Problem, ranks: Ranks) -> Share:
+        from cutprecond.methods.cutfem.sharing import HALO, share_system
+
+        assert isinstance(problem, Diffusive)
+        assert isinstance(domain.mesh, Grid)
+        window, data = make_window(domain.mesh, ranks, HALO), problem.data(domain.mesh.dim)
+        linear = cut_linearly(window, domain.level_set(), walls_bound_inside=len(data.sides) == 1)
+        form, own = self._form(linear, data), self._cut(linear.within(window.own_cells))
+        system, layout = share_system(form, window)
+        bulk = ranks.total(int((layout.own < form.space.bulk).sum()))
+        columns, remark = _describe(form, own, bulk, layout.size - bulk)
+        function = partial(self._function, form.space, data, own)
+        return Share(system, columns, lambda x: measure_errors(function(layout.spread(x))), remark)
+
+    def _cut(self, linear: LinearCut) -> Cut:
+        cut = linear if self.degree == 1 else CurvedCut(linear)
+        if self.cell == "simplex":
+            return cut
+        assert isinstance(linear.mesh, Grid)
+        return BoxCut(linear.mesh.refined(1, boxes=True), cut)
+
+    def _form(self, linear: LinearCut, problem: Diffusion) -> Form:
+        return Form(number_unknowns(self._cut(linear), problem, self.degree), problem, self)
+
+    def _function(self, space: Space, problem: Diffusion, cut: Cut, solution: Floats) -> CutSolution:
+        if self.basis == "split":
+            solution = solution + copy_across(space) @ solution
+        values = np.concatenate([solution, space.fixed_values])
+        return CutSolution(cut, space.element, problem, lambda *at: gather(values, space.dofs(*at)), continuous=True)
+
+    def check_shared(self, setting: Setting) -> None:
+        if self.degree > 1:
+            raise InputError("the backend petsc takes only degree 1", ("degree",))
+        if not setting.on_grid:
+            raise InputError("the backend petsc needs `geometry.box` and uniform refinement")
 
     def check(self, setting: Setting) -> None:
         if self.cell == "box" and not setting.on_grid:
@@ -79,3 +98,12 @@ class CutFem(CutFemOptions):
         """About 200 bytes a node, and 16 for each entry of its row. Factorisations come on top."""
         entries = (self.degree + 2) ** dim * (1 if self.cell == "box" else 0.45)
         return float((200 + 16 * entries) * self.degree**dim * cells / math.factorial(dim))
+
+
+def _describe(form: Form, cut: Cut, bulk: int, band: int) -> tuple[dict[str, float], str]:
+    columns, remark = describe_cut(cut, form.problem)
+    boundary = form.problem.sides[0].boundary
+    if not cut.mesh.ranks.total(len(form.space.fixed_values)) and "boundary" in boundary.key and not boundary.is_zero:
+        unused = "`problem.boundary` has no effect, as the domain does not meet the box; `value` sets u on Γ"
+        remark = "; ".join(filter(None, [remark, unused]))
+    return columns | {"dofs_bulk": bulk, "dofs_band": band}, remark

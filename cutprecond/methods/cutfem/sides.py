@@ -31,11 +31,10 @@ def floating_parts(space: Space, energy: sparse.csr_array) -> Ints:
     return numbers
 
 
-def refuse_floating(space: Space, matrix: sparse.csr_array) -> None:
+def refuse_floating(space: Space, parts: Ints) -> None:
     """With only a flux on Γ, a part that does not reach the box has no unique solution."""
-    parts = floating_parts(space, matrix)
     if parts.max(initial=-1) >= 0:
-        points = space.nodes.points(space.locate()[0][parts == 0])
+        points = space.nodes.points(space.locate()[0][parts == parts[parts >= 0].min()])
         raise InputError(
             f"the part of the domain around {format_point(points.mean(axis=1))} floats: with only a flux on its "
             "boundary, u is determined up to a constant; give `value` instead, or let the part reach the box",

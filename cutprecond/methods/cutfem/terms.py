@@ -37,7 +37,7 @@ class Form:
 
     @cached_property
     def load_degree(self) -> int:
-        return data_degree(2 * self.options.degree, self.space.cut.mesh.cell_count)
+        return data_degree(2 * self.options.degree, self.space.cut.mesh.whole.cell_count)
 
     @cached_property
     def cut_degree(self) -> int:

@@ -1,11 +1,13 @@
 """Errors over the whole box: against the exact solution, and in the balance of mass."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from cutprecond.core.arrays import Floats
+from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.threads import in_order
 from cutprecond.fem.quadrature import on_cells
-from cutprecond.fem.rules import data_degree
+from cutprecond.fem.rules import Rule, data_degree
 from cutprecond.mesh.base import Maps
 from cutprecond.methods.multiplier.solution import TreeSolution
 from cutprecond.methods.multiplier.terms import Form
@@ -26,17 +28,23 @@ def measure(solution: TreeSolution) -> dict[str, float | str]:
     return columns
 
 
+def _integrate(form: Form, rule: Rule, work: Callable[[tuple[Ints, Maps]], Floats], zero: Floats) -> Floats:
+    """Add up some integrals over all batches of leaves, on all ranks."""
+    batches = form.space.tree.batches(POINTS_PER_BATCH // len(rule.weights), own=True)
+    return form.ranks.total(sum(in_order(work, batches), zero))
+
+
 def _leak(solution: TreeSolution) -> float:
     """½ Σ |∫ div u| over the cells, relative to ∫|u| / L, which in a channel of length L is its throughput."""
     space = solution.form.space
     rule = space.element.cell.rule(3)
 
-    def sums(batch: tuple[slice, Maps]) -> Floats:
+    def sums(batch: tuple[Ints, Maps]) -> Floats:
         dx = on_cells(batch[1], rule)
         u = solution.on(batch[0], dx)
         return np.array([np.abs(dx.measures(np.trace(u[:, 1:]))).sum(), np.linalg.norm(u[:, 0], axis=0) @ dx.weights])
 
-    lost, speed = sum(in_order(sums, space.tree.batches(POINTS_PER_BATCH // len(rule.weights))), np.zeros(2))
+    lost, speed = _integrate(solution.form, rule, sums, np.zeros(2))
     return float(lost / 2 * solution.form.unit / speed) if speed else 0.0
 
 
@@ -45,9 +53,9 @@ def _errors(solution: TreeSolution) -> dict[str, float]:
     form, space = solution.form, solution.form.space
     if not form.problem.exact:
         return {}
-    rule = space.element.cell.rule(data_degree(2 * space.element.degree + 2, space.tree.leaf_count))
+    rule = space.element.cell.rule(data_degree(2 * space.element.degree + 2, space.tree.whole_leaf_count))
 
-    def squares(batch: tuple[slice, Maps]) -> Floats:
+    def squares(batch: tuple[Ints, Maps]) -> Floats:
         dx, total = on_cells(batch[1], rule), np.zeros(1 + space.tree.dim)
         for difference, pair in zip(solution.on(batch[0], dx), form.problem.exact, strict=True):
             sides = form.sides(pair, dx.points)
@@ -58,8 +66,7 @@ def _errors(solution: TreeSolution) -> dict[str, float]:
             total += np.einsum("kq,kq,q->k", difference, difference, dx.weights)
         return total
 
-    batches = space.tree.batches(POINTS_PER_BATCH // len(rule.weights))
-    value, *slopes = sum(in_order(squares, batches), np.zeros(1 + space.tree.dim))
+    value, *slopes = _integrate(form, rule, squares, np.zeros(1 + space.tree.dim))
     errors = {"error_l2": float(np.sqrt(value)), "error_h1": float(np.sqrt(sum(slopes)))}
     if form.pressures:
         errors["error_pressure"] = _pressure_error(form, solution.pressure)
@@ -74,15 +81,14 @@ def _pressure_error(form: Form, nodal: Floats) -> float:
     rule, count = space.element.cell.rule(7), 2 * len(form.outline.pieces) + 2
 
     def moments(means: Floats) -> Floats:
-        def within(batch: tuple[slice, Maps]) -> Floats:
+        def within(batch: tuple[Ints, Maps]) -> Floats:
             dx = on_cells(batch[1], rule)
             regions = form.outline.regions(dx.points)
             difference = dx.function(space.element, np.ascontiguousarray(nodal[batch[0]].T))[0] - exact(dx.points)
             difference -= means[regions]
             return np.array([np.bincount(regions, dx.weights * difference**power, count) for power in range(3)])
 
-        batches = space.tree.batches(POINTS_PER_BATCH // len(rule.weights))
-        return sum(in_order(within, batches), np.zeros((3, count)))
+        return _integrate(form, rule, within, np.zeros((3, count)))
 
     volumes, sums, _ = moments(np.zeros(count))
     return float(np.sqrt(moments(sums / np.where(volumes > 0, volumes, 1))[2].sum()))

@@ -59,9 +59,8 @@ def refuse_far_too_fine(outline: Outline, segments: int, h: float) -> None:
         raise InputError(f"{finding}; lower `method.segments`, or leave it out", ("method", "segments"))
 
 
-def check_coupling(coupling: sparse.csr_array, *, stated: bool) -> str:
-    """A remark if the multiplier's mesh is nearly too fine. `stated`: whether the spec sized it."""
-    gram = sparse.csr_array(coupling @ coupling.T)
+def check_coupling(gram: sparse.csr_array, *, stated: bool) -> str:
+    """A remark if the multiplier's mesh is nearly too fine, from CCᵀ. `stated`: whether the spec sized it."""
     try:
         ratio = 1 / spectra.condition(System(gram, np.zeros(gram.shape[0]), 2, definite=False))
     except CaseError:

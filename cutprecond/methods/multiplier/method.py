@@ -11,13 +11,15 @@ from scipy import sparse
 
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA, NonNegative
+from cutprecond.core.ranks import Ranks
 from cutprecond.core.sparse import per_component
 from cutprecond.fem.surface import Surface
 from cutprecond.fem.tree_space import TreeSpace, make_tree_space
 from cutprecond.mesh.boundary import Size, has_mesh, join, open_seam
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.tree import Tree
-from cutprecond.methods.base import METHODS, Discretisation, Domain, Method, Setting
+from cutprecond.mesh.window import make_window
+from cutprecond.methods.base import METHODS, Discretisation, Domain, Method, Setting, Share
 from cutprecond.methods.multiplier.errors import measure
 from cutprecond.methods.multiplier.guards import check_coupling, check_flow, refuse_far_too_fine
 from cutprecond.methods.multiplier.outline import Outline, make_outline, refuse_unresolved
@@ -57,34 +59,47 @@ class Multiplier(Method):
         return "a saddle point system needs `solver.type: auto`"
 
     def discretise(self, domain: Domain, problem: Problem) -> Discretisation:
-        grid = domain.mesh
-        assert isinstance(grid, Grid)
+        assert isinstance(domain.mesh, Grid)
+        form = self._form(domain, problem, domain.mesh)
+        space, (constraints, remark) = form.space, self._constraints(form)
+        hierarchy = partial(_hierarchy, space, form.components)
+        refined = np.arange(space.unrefined * form.components, space.free * form.components)
+        primal = System(*form.stiffness(), domain.mesh.dim, hierarchy, {}, refined, components=form.components)
+        system, function = saddle_system(primal, constraints), partial(TreeSolution, form, domain.level_set)
+        return Discretisation(system, _columns(form), lambda x: measure(function(x)), function, remark)
+
+    def share(self, domain: Domain, problem: Problem, ranks: Ranks) -> Share:
+        from cutprecond.methods.multiplier.sharing import HALO, share_system
+
+        assert isinstance(domain.mesh, Grid)
+        form = self._form(domain, problem, make_window(domain.mesh, ranks, HALO))
+        constraints, remark = self._constraints(form)
+        system, spread = share_system(form, constraints)
+        return Share(system, _columns(form), lambda x: measure(TreeSolution(form, domain.level_set, spread(x))), remark)
+
+    def _form(self, domain: Domain, problem: Problem, window: Grid) -> Form:
         assert isinstance(problem, Immersed | Stokes)
+        grid = window.whole
         data, outline = problem.data(grid.dim), make_outline(grid, domain.shape, domain.level_set)
         if data.is_flow:
             check_flow(grid, outline, data)
         surface = self._surface(outline, grid, domain.level, gauss=4 if data.is_flow else 3)
-        tree = Tree(grid, surface.boundary.points, self.local_refinement)
+        tree = Tree(window, surface.boundary.points, self.local_refinement)
         space = make_tree_space(tree, 2 if data.is_flow else 1, dirichlet=True)
         pressures = make_tree_space(tree, 1, dirichlet=False) if data.is_flow else None
-        form = Form(space, pressures, surface, outline, data, self.grad_div)
+        return Form(space, pressures, surface, outline, data, self.grad_div)
 
+    def _constraints(self, form: Form) -> tuple[list[Constraint], str]:
+        """Those, and a remark on the multiplier's mesh."""
         coupling, values = form.coupling()
-        remark = check_coupling(coupling, stated=self.segments is not None)
-        constraints = [
-            Constraint(per_component(coupling, form.components), values, form.surface_mass(), form.surface_stiffness)
-        ]
-        columns: dict[str, float] = {"dofs_multiplier": len(values), "surface": float(surface.weights.sum())}
-        if pressures:
-            constraints.insert(0, Constraint(*form.divergence(), grad_div=self.grad_div))
-            columns |= {"dofs_velocity": grid.dim * space.all_nodes, "dofs_pressure": pressures.all_nodes}
-        else:
-            columns["dofs_bulk"] = space.all_nodes
-        hierarchy = partial(_hierarchy, space, form.components)
-        refined = np.arange(space.unrefined * form.components, space.free * form.components)
-        primal = System(*form.stiffness(), grid.dim, hierarchy, {}, refined, components=form.components)
-        system, function = saddle_system(primal, constraints), partial(TreeSolution, form, domain.level_set)
-        return Discretisation(system, columns, lambda x: measure(function(x)), function, remark)
+        own = coupling[:, form.space.owned[: form.space.free]]
+        remark = check_coupling(form.ranks.total(sparse.csr_array(own @ own.T)), stated=self.segments is not None)
+        coupling = per_component(coupling, form.components)
+        pressure = [Constraint(*form.divergence(), grad_div=self.grad_div)] if form.pressures else []
+        return [*pressure, Constraint(coupling, values, form.surface_mass(), form.surface_stiffness)], remark
+
+    def check_shared(self, setting: Setting) -> None:
+        """It does all that `discretise` does."""
 
     def check(self, setting: Setting) -> None:
         if not setting.on_grid:
@@ -119,6 +134,14 @@ class Multiplier(Method):
             refuse_unresolved(boundaries, h)
         boundary = join([open_seam(boundary) for boundary in boundaries] if self.seam else boundaries)
         return Surface(boundary, min(gauss * math.ceil(boundary.edge_lengths().max() / (_SPAN * h)), 64))
+
+
+def _columns(form: Form) -> dict[str, float]:
+    multipliers, nodes = form.components * form.surface.boundary.points.shape[1], form.components * form.space.all_nodes
+    columns = {"dofs_multiplier": multipliers, "surface": float(form.surface.weights.sum())}
+    if form.pressures:
+        return columns | {"dofs_velocity": nodes, "dofs_pressure": form.pressures.all_nodes}
+    return columns | {"dofs_bulk": nodes}
 
 
 def _hierarchy(space: TreeSpace, components: int) -> Iterator[sparse.csr_array]:

@@ -58,7 +58,7 @@ class TreeSolution(Solution):
         leaves = tree.locate(points)[0]
         return self.on(leaves, at_points(tree.maps(leaves), points))
 
-    def on(self, leaves: Ints | slice, dx: Quadrature) -> Floats:
+    def on(self, leaves: Ints, dx: Quadrature) -> Floats:
         """u and ∇u at a rule's points in some leaves, (components, 1 + dim, points)."""
         return np.array([dx.function(self.form.space.element, nodal.copy()) for nodal in self.nodal[leaves].T])
 
@@ -66,7 +66,7 @@ class TreeSolution(Solution):
         element = self.form.space.element
         rule = element.cell.rule(2 * element.degree + 4)  # its points must not be the Gauss points of the halved cells
 
-        def on(leaves: slice, maps: Maps) -> Integrand:
+        def on(leaves: Ints, maps: Maps) -> Integrand:
             dx = on_cells(maps, rule)
             return Integrand(OUTSIDE, dx, self.on(leaves, dx))
 
@@ -77,10 +77,10 @@ class TreeSolution(Solution):
         within = within_box(tree.dim, self.form.space.element.degree)
         self.level_set()  # once, before the threads ask for it
 
-        def of(side: int, leaves: slice, maps: Maps) -> Simplices:
+        def of(side: int, leaves: Ints, maps: Maps) -> Simplices:
             corners = maps.at(within.reshape(tree.dim, -1)).reshape(tree.dim, tree.dim + 1, -1)
             parents, corners = pieces_of(corners, self.level(corners), side)
-            return Simplices(side, leaves.start + parents % len(maps.determinant), corners)
+            return Simplices(side, leaves[parents % len(leaves)], corners)
 
         length = POINTS_PER_BATCH // within.shape[2]
         return (partial(of, side, *batch) for side in (INSIDE, OUTSIDE) for batch in tree.batches(length))

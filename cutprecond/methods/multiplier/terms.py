@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.ranks import Ranks
 from cutprecond.core.sparse import per_component
 from cutprecond.core.threads import in_order
 from cutprecond.fem.quadrature import on_cells
@@ -42,9 +43,13 @@ class Form:
     def components(self) -> int:
         return len(self.problem.value)
 
+    @property
+    def ranks(self) -> Ranks:
+        return self.space.tree.grids[0].ranks
+
     @cached_property
     def unit(self) -> float:
-        grid = self.space.tree.grids[0]
+        grid = self.space.tree.grids[0].whole
         return float(np.subtract(grid.upper, grid.lower).max())
 
     @cached_property
@@ -73,16 +78,19 @@ class Form:
         local = np.einsum("lq,iq,jq->lij", weights, q, q)[..., None, None]
         mass = assemble_on_tree(self.pressures, self.pressures, local, np.empty((0, 1)))[0]
         # Interpolated boundary data leak a little, which would leave the singular system without a solution.
-        volumes = mass.sum(axis=1)
-        return matrix, lifted.sum() / volumes.sum() * volumes - lifted, mass
+        volumes, own = mass.sum(axis=1), self.pressures.owned
+        leak, volume = self.ranks.total(np.array([lifted[own].sum(), volumes[own].sum()]))
+        return matrix, leak / volume * volumes - lifted, mass
 
     def coupling(self) -> tuple[sparse.csr_array, Floats]:
         """C of one component, and g."""
         surface, free = self.surface, self.space.free
         integrals = surface.integrals / self.unit ** (self.space.tree.dim - 1)
-        matrix = triple_product(integrals, self.space.basis_at(surface.points), self.space.local)
+        held = self.space.tree.holds(surface.points)
+        matrix = triple_product(integrals[:, held], self.space.basis_at(surface.points[:, held]), self.space.local)
+        lifted = self.ranks.total(matrix[:, free:] @ (self.fixed_values * self.space.owned[free:, None]))
         values = integrals @ np.column_stack([value(surface.points) for value in self.problem.value])
-        return matrix[:, :free], (values - matrix[:, free:] @ self.fixed_values).ravel()
+        return matrix[:, :free], (values - lifted).ravel()
 
     def surface_mass(self) -> sparse.csr_array:
         mass = self.surface.integrals @ self.surface.basis / self.unit ** (self.space.tree.dim - 1)
@@ -97,10 +105,10 @@ class Form:
 
     def _load(self) -> Floats:
         tree, element = self.space.tree, self.space.element
-        rule = element.cell.rule(data_degree(2 * element.degree + 1, tree.leaf_count))
+        rule = element.cell.rule(data_degree(2 * element.degree + 1, tree.whole_leaf_count))
         loads = np.zeros((tree.leaf_count, element.size, self.components))
 
-        def integrate(batch: tuple[slice, Maps]) -> None:
+        def integrate(batch: tuple[Ints, Maps]) -> None:
             dx = on_cells(batch[1], rule)
             for a, pair in enumerate(self.problem.source):
                 sides = self.sides(pair, dx.points)

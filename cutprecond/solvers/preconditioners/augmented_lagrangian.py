@@ -10,6 +10,7 @@ from pydantic import Field
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA, Positive
 from cutprecond.solvers.augmented import Augmented, Weight
 from cutprecond.solvers.cg import inner_cg
@@ -17,7 +18,7 @@ from cutprecond.solvers.eigenvalues import dense, without_zeros
 from cutprecond.solvers.gauss_seidel import GaussSeidel
 from cutprecond.solvers.masses import mass_inverse
 from cutprecond.solvers.preconditioners.amg import AlgebraicMultigrid
-from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
+from cutprecond.solvers.preconditioners.base import BOTH_BACKENDS, PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.preconditioners.blocks import Block
 from cutprecond.solvers.preconditioners.exact import Exact
 from cutprecond.solvers.preconditioners.multigrid import Multigrid
@@ -26,7 +27,7 @@ from cutprecond.solvers.system import Apply, Constraint, Iteration, Saddle, Syst
 
 _INNER_TOLERANCES = {"triangular": 1e-2, "diagonal": 1e-10}
 _TO_ROUNDING = 1e-13
-_MASS_SWEEPS = 3
+MASS_SWEEPS = 3
 _DENSE = 1500
 _ONE_LEVEL = 2000
 """A block up to this size is its own coarsest level, as in Table C.1 of the paper. That is faster, too."""
@@ -37,6 +38,7 @@ class AugmentedLagrangian(Preconditioner):
     """Adds the squared constraints to the first block, after which mass matrices stand for the Schur complement."""
 
     needs: ClassVar = (SADDLE,)
+    backends: ClassVar = BOTH_BACKENDS
 
     weight: Positive = Field(10.0, description="Of the constraint on Γ: the paper's γ for Poisson, its δ for Stokes.")
     pressure_weight: Positive | None = Field(
@@ -58,6 +60,22 @@ class AugmentedLagrangian(Preconditioner):
     def symmetric(self) -> bool:
         return self.form == "diagonal"
 
+    def check_backend(self, backend: str) -> None:
+        super().check_backend(backend)
+        if backend == "petsc" and self.mass == "exact":
+            raise InputError("the backend petsc takes only `diagonal`", ("mass",))
+
+    def inner_rule(self, *, absolute: bool) -> tuple[float, bool]:
+        """The tolerance of the inner CG, and whether it is absolute, given whether the solver's is."""
+        if isinstance(self.inner, Exact):
+            return _TO_ROUNDING, False
+        tolerance = self.inner_tolerance or _INNER_TOLERANCES[self.form]
+        return tolerance, absolute and (self.inner_tolerance is not None or not self.symmetric)
+
+    def pressure_weights(self, grad_div: float) -> tuple[float, float]:
+        """What A gains, and what it then has."""
+        return max((self.pressure_weight or 0.0) - grad_div, 0.0), self.pressure_weight or max(grad_div, 1.0)
+
     def build(self, system: System) -> Apply:
         iteration = self.prepare(system)
         augmented = iteration.operator
@@ -72,8 +90,7 @@ class AugmentedLagrangian(Preconditioner):
         one_level = isinstance(self.inner, AlgebraicMultigrid | Multigrid) and augmented.block.size <= _ONE_LEVEL
         once, counts = (Exact() if one_level else self.inner).build(augmented.block), []
         exact = isinstance(self.inner, Exact)
-        tolerance = _TO_ROUNDING if exact else self.inner_tolerance or _INNER_TOLERANCES[self.form]
-        absolute = system.absolute and not exact and (self.inner_tolerance is not None or not self.symmetric)
+        tolerance, absolute = self.inner_rule(absolute=system.absolute)
 
         def solve(r: Floats) -> Floats:
             x, steps = inner_cg(augmented.multiply_block, r, once, tolerance, absolute=absolute)
@@ -105,10 +122,10 @@ class AugmentedLagrangian(Preconditioner):
         inverse = mass_inverse(constraint.mass) if self.mass == "exact" else lambda r: r / diagonal
         if constraint.stiffness:
             return Weight(self.weight, self.weight, diagonal**2, lambda r: inverse(inverse(r)))
-        added = max((self.pressure_weight or 0.0) - constraint.grad_div, 0.0)
+        added, total = self.pressure_weights(constraint.grad_div)
         if self.mass == "diagonal" and not added:
-            inverse = partial(GaussSeidel(constraint.mass).solve, sweeps=_MASS_SWEEPS)
-        return Weight(added, self.pressure_weight or max(constraint.grad_div, 1.0), diagonal, inverse)
+            inverse = partial(GaussSeidel(constraint.mass).solve, sweeps=MASS_SWEEPS)
+        return Weight(added, total, diagonal, inverse)
 
 
 def _scaled(weight: Weight, r: Floats) -> Floats:

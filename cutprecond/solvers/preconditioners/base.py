@@ -6,10 +6,13 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import ValidationInfo, field_validator
 
+from cutprecond.core.errors import InputError, errors_under
 from cutprecond.core.options import Labelled, Registry, with_type
 from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.saddle import SADDLE
 from cutprecond.solvers.system import Apply, Iteration, System
+
+BOTH_BACKENDS = ("native", "petsc")
 
 
 class Preconditioner(Labelled):
@@ -20,6 +23,9 @@ class Preconditioner(Labelled):
 
     any_matrix: ClassVar[bool] = False
     """Whether it works on a saddle point system without needing one."""
+
+    backends: ClassVar[tuple[str, ...]] = ("native",)
+    """For `petsc`, `solvers/petsc/` must translate it."""
 
     @field_validator("*", mode="before")
     @classmethod
@@ -42,6 +48,21 @@ class Preconditioner(Labelled):
     def sources(self) -> list[str]:
         """Hashes of the users' code that it runs."""
         return [digest for part in self._nested() for digest in part.sources]
+
+    def check_backend(self, backend: str) -> None:
+        if backend not in self.backends:
+            usable = ", ".join(option.name for option in PRECONDITIONERS if backend in option.backends)
+            raise InputError(
+                f"{self.type} needs `solver.backend: {self.backends[0]}`; on {backend}, these work: {usable}"
+            )
+        for key, part in self:
+            if isinstance(part, Preconditioner):
+                with errors_under(key):
+                    part.check_backend(backend)
+
+    def parts(self) -> list["Preconditioner"]:
+        """Itself, and all that it holds."""
+        return [self, *(part for nested in self._nested() for part in nested.parts())]
 
     def _nested(self) -> list["Preconditioner"]:
         return [part for _, part in self if isinstance(part, Preconditioner)]

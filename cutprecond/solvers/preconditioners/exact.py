@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from cutprecond.solvers.inverse import exact_inverse
-from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
+from cutprecond.solvers.preconditioners.base import BOTH_BACKENDS, PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.system import Apply, Iteration, System
 
 
@@ -12,6 +12,7 @@ class Exact(Preconditioner):
     """A solve to rounding: a factorisation while that is cheap, multigrid CG beyond."""
 
     any_matrix: ClassVar = True
+    backends: ClassVar = BOTH_BACKENDS
 
     def prepare(self, system: System) -> Iteration:
         return super().prepare(system)._replace(symmetric=system.definite)

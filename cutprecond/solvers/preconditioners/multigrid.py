@@ -1,19 +1,21 @@
 """Geometric multigrid on the hierarchy that the method supplies."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from cutprecond.core.options import Count
 from cutprecond.solvers.cycle import Smoothing
 from cutprecond.solvers.inverse import best_smoothing, geometric_cycle
-from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
+from cutprecond.solvers.preconditioners.base import BOTH_BACKENDS, PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.system import Apply, System
 
 
 @PRECONDITIONERS.register("multigrid")
 class Multigrid(Preconditioner):
     """V-cycles with Galerkin coarse matrices. For CutFEM each side is coarsened on its own."""
+
+    backends: ClassVar = BOTH_BACKENDS
 
     cycles: Count = Field(1, description="V-cycles per application.")
     smoother: Literal["auto", "gauss_seidel", "symmetric"] = Field(

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import InputError
 from cutprecond.core.options import Count
 from cutprecond.solvers.gauss_seidel import GaussSeidel, inverse_diagonal
-from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
+from cutprecond.solvers.preconditioners.base import BOTH_BACKENDS, PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.products import absolute_product, residual
 from cutprecond.solvers.system import Apply, System
 
@@ -19,6 +20,7 @@ class Identity(Preconditioner):
     """No preconditioning."""
 
     any_matrix: ClassVar = True
+    backends: ClassVar = BOTH_BACKENDS
 
     def build(self, system: System) -> Apply:
         return np.copy
@@ -28,7 +30,13 @@ class Identity(Preconditioner):
 class Jacobi(Preconditioner):
     """The inverse of the diagonal."""
 
+    backends: ClassVar = BOTH_BACKENDS
+
     sweeps: Count = Field(1, description="Jacobi steps. Several are damped, so that they stay definite.")
+
+    def check_backend(self, backend: str) -> None:
+        if backend == "petsc" and self.sweeps > 1:
+            raise InputError("the backend petsc takes only one", ("sweeps",))
 
     def build(self, system: System) -> Apply:
         scaling = inverse_diagonal(system.matrix, definite=system.definite)
@@ -49,6 +57,8 @@ class Jacobi(Preconditioner):
 @PRECONDITIONERS.register("sgs")
 class SymmetricGaussSeidel(Preconditioner):
     """Symmetric Gauss–Seidel, in the order of the unknowns."""
+
+    backends: ClassVar = BOTH_BACKENDS
 
     sweeps: Count = Field(1, description="Pairs of a forward and a backward sweep.")
 

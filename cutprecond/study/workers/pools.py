@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import NamedTuple
 
-from cutprecond.study.solving import installed_memory
+from cutprecond.core.memory import installed_memory
 from cutprecond.study.workers.task import Delivery, Task, work
 
 PATIENCE = 1.0

@@ -1,0 +1,84 @@
+"""Our preconditioners of a definite matrix, as PETSc's."""
+
+from functools import singledispatch
+from typing import Any
+
+from cutprecond.core.errors import InputError
+from cutprecond.solvers.cycle import COARSEST, MAX_GROWTH, SHIFT
+from cutprecond.solvers.petsc.library import PETSc, calling_petsc, free_unused, set_options
+from cutprecond.solvers.petsc.system import SharedSystem
+from cutprecond.solvers.preconditioners import Preconditioner
+from cutprecond.solvers.preconditioners.amg import AlgebraicMultigrid
+from cutprecond.solvers.preconditioners.exact import Exact
+from cutprecond.solvers.preconditioners.multigrid import Multigrid
+from cutprecond.solvers.preconditioners.petsc import PetscOptions
+from cutprecond.solvers.preconditioners.pointwise import Identity, Jacobi, SymmetricGaussSeidel
+
+_CHEBYSHEV_STEPS = 2
+
+
+@singledispatch
+def configure(preconditioner: Preconditioner, pc: Any, system: SharedSystem) -> None:
+    """Make `pc`, whose matrix is the system's, act as the preconditioner."""
+    with calling_petsc(system.ranks):
+        set_options(pc, _options(preconditioner, system))
+
+
+def _options(preconditioner: Preconditioner, system: SharedSystem) -> dict[str, object]:
+    match preconditioner:
+        case Identity() | Jacobi():
+            return {"pc_type": preconditioner.type}
+        case SymmetricGaussSeidel(sweeps=sweeps):
+            return {"pc_type": "sor", "pc_sor_its": sweeps}
+        case Exact():
+            _require("mumps", "exact")
+            return {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_24": 1}  # for a pressure
+        case AlgebraicMultigrid(kind="classical", cycles=cycles):
+            _require("hypre", "kind: classical")
+            return {"pc_type": "hypre", "pc_hypre_boomeramg_max_iter": cycles}
+        case AlgebraicMultigrid(cycles=cycles):
+            system.matrix.setBlockSize(system.components)
+            return {"pc_type": "gamg", "pc_mg_multiplicative_cycles": cycles, "mg_levels_pc_type": "sor"}
+        case PetscOptions(options=options):
+            return dict(options)
+    raise NotImplementedError(preconditioner.type)
+
+
+def _require(package: str, choice: str) -> None:
+    if not PETSc.Sys.hasExternalPackage(package):
+        raise InputError(f"`{choice}` needs a PETSc that was built with {package}", ("preconditioner",))
+
+
+@configure.register
+def _multigrid(preconditioner: Multigrid, pc: Any, system: SharedSystem) -> None:
+    """Gauss–Seidel within each rank may diverge as a smoother, so it preconditions Chebyshev steps."""
+    ranks, matrices, prolongations = system.ranks, [system.matrix], []
+    steps = system.prolongations()
+    while matrices[-1].getSize()[0] > COARSEST and (prolongation := next(steps, None)) is not None:
+        with calling_petsc(ranks):
+            product = matrices[-1].ptap(prolongation)
+            matrices.append(product.copy())  # without the product's work space
+            product.destroy()
+        prolongations.append(prolongation)
+    del steps
+    free_unused(ranks)
+    with calling_petsc(ranks):
+        coarsest = matrices[-1].copy()
+        coarsest.setDiagonal(coarsest.getDiagonal() * (1 + SHIFT))
+        exact = {"pc_type": "redundant", "redundant_pc_type": "lu", "redundant_pc_factor_zeropivot": 0}
+        if not prolongations:
+            set_options(pc, exact)
+            return
+        pc.setType("mg")
+        pc.setMGLevels(len(matrices))
+        options: dict[str, object] = {f"mg_coarse_{name}": value for name, value in exact.items()}
+        pc.getMGCoarseSolve().setOperators(coarsest)
+        for depth, (matrix, prolongation) in enumerate(zip(matrices, prolongations, strict=False)):
+            level, growth = len(prolongations) - depth, min(2**depth, MAX_GROWTH)
+            pc.setMGInterpolation(level, prolongation)
+            if len(set(prolongation.getSize())) == 1:  # PETSc goes by the shape to tell whether to transpose
+                pc.setMGRestriction(level, prolongation.transpose(PETSc.Mat()))
+            pc.getMGSmoother(level).setOperators(matrix)
+            count = _CHEBYSHEV_STEPS * preconditioner.sweeps * (growth if preconditioner.smoother == "auto" else 1)
+            options[f"mg_levels_{level}_ksp_max_it"] = count
+        set_options(pc, options | {"pc_mg_multiplicative_cycles": preconditioner.cycles})
