@@ -15,7 +15,7 @@ HERE = Path(__file__).resolve().parent
 CASES = {
     "cutfem": (HERE / "interface_3d.yaml", 5),
     "poisson": (HERE / "immersed_2d.yaml", 6),
-    "stokes": (HERE / "stokes_3d.yaml", 3),
+    "stokes": (HERE / "stokes_3d.yaml", 2),
 }
 TIGHT = "solver.tolerance=1e-10"  # so that the iteration does not show in the errors
 MOST_MEMORY, FROM_UNKNOWNS = 0.45, 2_000_000

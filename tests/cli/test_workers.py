@@ -1,6 +1,7 @@
 """Local jobs, and a real Dask scheduler with two workers on loopback."""
 
 import json
+import logging
 import os
 import signal
 import socket
@@ -195,10 +196,42 @@ def test_no_scheduler_and_no_dask(cli, monkeypatch):
     assert not Path("results").exists()
 
 
-@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"])
-def test_several_mpi_ranks_are_refused(cli, monkeypatch, variable):
-    monkeypatch.setenv(variable, "4")
+@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD", "PMI"])
+def test_several_mpi_ranks_are_refused_without_the_backend(cli, monkeypatch, variable):
+    monkeypatch.setitem(sys.modules, "mpi4py", None)
+    monkeypatch.setattr(logging.getLogger("cutprecond"), "disabled", False)
+    monkeypatch.setenv(f"{variable}_SIZE", "4")
     result = cli("run", write_spec(spec()))
     assert (result.exit_code, "each of 4 MPI ranks" in result.stderr, Path("results").exists()) == (2, True, False)
-    monkeypatch.setenv(variable, "1")
+    monkeypatch.setenv(f"{variable}_RANK", "3")
+    result = cli("run", "study.yaml")
+    assert (result.exit_code, result.output, Path("results").exists()) == (0, "", False)
+    monkeypatch.setenv(f"{variable}_SIZE", "1")
+    monkeypatch.delenv(f"{variable}_RANK")
     assert cli("run", "study.yaml").exit_code == 0
+
+
+def test_the_backend_petsc_names_its_missing_extra(cli, monkeypatch):
+    for name in ("mpi4py", "mpi4py.MPI"):
+        monkeypatch.setitem(sys.modules, name, None)
+    result = cli("run", write_spec(spec(solver={"backend": "petsc"})))
+    assert (result.exit_code, "the extra `mpi`" in result.stderr, Path("results").exists()) == (2, True, False)
+
+
+@pytest.mark.parametrize(
+    ("sections", "message"),
+    [
+        ({"method": {"degree": 2}}, "method.degree: the backend petsc takes only degree 1"),
+        ({"refinement": {"cells": 4, "region": "interface"}}, "uniform refinement"),
+        ({"preconditioner": "dirichlet_neumann"}, "dirichlet_neumann needs `solver.backend: native`"),
+        ({"preconditioner": {"type": "split", "band": {"type": "jacobi", "sweeps": 2}}}, "band.sweeps: the backend"),
+        ({"preconditioner": {"type": "petsc", "options": "-ksp_type gmres"}}, "`solver` sets the iteration"),
+        ({"preconditioner": {"type": "petsc", "options": "pc_type hypre"}}, "expected a name such as -pc_type"),
+        ({"preconditioner": "petsc", "solver": {}}, "petsc needs `solver.backend: petsc`"),
+        ({"measure": "condition"}, "measure: this needs the whole system"),
+        ({"output": {"vtk": True}}, "output.vtk: this needs the whole system"),
+    ],
+)
+def test_what_a_backend_cannot_do_is_refused(cli, sections, message):
+    result = cli("run", write_spec(spec(solver={"backend": "petsc"}) | sections))
+    assert (result.exit_code, message in result.stderr) == (2, True), result.stderr

@@ -3,11 +3,13 @@ import numpy as np
 import pytest
 
 from cutprecond import InputError
+from cutprecond.core.ranks import Ranks
 from cutprecond.mesh.gmsh import read_gmsh
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.local_refinement import refine_near
 from cutprecond.mesh.refinement import refine
 from cutprecond.mesh.simplices import SimplexMesh
+from cutprecond.mesh.window import make_window
 from support import CIRCLE, SPHERE, SQUARE, field, tetrahedra
 
 GRIDS = [(5, 3), (37, 37), (32, 4), (3, 4, 5), (9, 2, 17)]
@@ -137,3 +139,20 @@ def test_local_refinement_is_conforming_and_fine_only_at_the_interface(coarse):
     phi = level_set(mesh.coordinates)[mesh.cells]
     assert mesh.maps(np.flatnonzero(phi.min(axis=0) * phi.max(axis=0) < 0)).h.max() <= 1.000001 * coarse.h / 2**levels
     assert mesh.cell_count < coarse.cell_count * 2 ** (coarse.dim * levels) / 2
+
+
+@pytest.mark.parametrize(("counts", "size"), [([9, 13], 4), ([5, 4, 7], 6), ([2, 1], 7), ([8, 8, 16], 16)])
+def test_the_ranks_windows_own_every_cell_and_vertex_once(counts, size):
+    grid, cells, vertices = grid_of(counts), 0, []
+    for rank in range(size):
+        ranks = Ranks()
+        ranks.rank, ranks.size = rank, size
+        window = make_window(grid, ranks, 2)
+        known = np.arange(window.vertex_count)
+        numbers, owners = window.identify(known)
+        assert (window.points(known) == grid.points(numbers)).all()
+        assert (window.on_boundary == grid.on_boundary[numbers]).all()
+        assert (window.owns_vertices(known) == (owners == rank)).all()
+        cells += window.own_cells.sum()
+        vertices += list(numbers[owners == rank])
+    assert (cells, sorted(vertices)) == (grid.cell_count, list(range(grid.vertex_count)))

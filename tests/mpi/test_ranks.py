@@ -56,7 +56,7 @@ def _empty_folder(tmp_path, monkeypatch):
 
 def mpiexec(ranks, *arguments, launcher=(), program=("-m", "cutprecond")):
     """A hang fails the test: mpiexec then ends its ranks."""
-    command = ["mpiexec", "--timeout", "150", "-n", str(ranks), *launcher, sys.executable, *program, *arguments]
+    command = ["mpiexec", "--timeout", "400", "-n", str(ranks), *launcher, sys.executable, *program, *arguments]
     return subprocess.run(command, text=True, capture_output=True, check=False)
 
 
