@@ -5,11 +5,13 @@ the next of these, whichever call the others are making, and all raise its error
 waiting for a message that never comes, so there it gives them a few seconds, and then ends the job.
 """
 
+import operator
 import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -58,8 +60,7 @@ class World(Ranks):
     def total(self, value: Summand) -> Summand:
         if isinstance(value, float):
             return type(value)(self._check_in(value))
-        first, *others = self.gather(value)
-        return sum(others, first)
+        return reduce(operator.add, self.gather(value))
 
     def gather(self, item: Item) -> list[Item]:
         self._check_in()
