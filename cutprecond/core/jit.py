@@ -35,6 +35,11 @@ def ordered_kernel(function: Function) -> Function:
     return _compile(function, False)
 
 
+def inlined(function: Function) -> Function:
+    """A part of kernels that is compiled into each, with its rules of arithmetic. A call would cost too much."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
     if root := _cache_root():

@@ -54,34 +54,6 @@ def parts(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
     return starts, columns, matrix.data
 
 
-def connected_pieces(matrix: sparse.csr_array, labels: Ints) -> Ints:
-    """For each row, the number of its piece: the rows of one label that entries connect."""
-    return _join_rows(*parts(matrix)[:2], labels)
-
-
-@kernel
-def _join_rows(starts: Ints, columns: Ints, labels: Ints) -> Ints:
-    """Union–find, in which every row points to an earlier one or to itself."""
-    above = np.empty(len(labels), np.int32)
-    for row in range(len(labels)):
-        above[row] = root = row
-        for k in range(starts[row], starts[row + 1]):
-            other = int(np.int64(columns[k]))
-            if other < row and labels[other] == labels[row]:
-                while above[other] != other:
-                    above[other] = above[above[other]]
-                    other = above[other]
-                above[root] = above[other] = min(root, other)
-                root = min(root, other)
-    count = 0
-    for row in range(len(labels)):
-        if above[row] == row:
-            above[row], count = count, count + 1
-        else:
-            above[row] = above[above[row]]
-    return above
-
-
 @kernel
 def sort_row(columns: Ints, start: int, stop: int) -> None:
     """Insertion sort, as rows are short."""

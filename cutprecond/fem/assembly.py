@@ -1,4 +1,4 @@
-"""Sparse assembly straight into CSR, with Dirichlet values moved to the right-hand side.
+"""Sparse assembly without triplets, with Dirichlet values moved to the right-hand side.
 
 Unknowns are numbered from 0, and fixed values follow them. A block of `dofs` has shape
 (local, cells).
@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
 from cutprecond.core.sparse import csr_from_parts, row_starts, sort_row
+from cutprecond.core.stencils import Matrix, as_stencils, place_rows
 from cutprecond.core.threads import in_order, over_ranges
 from cutprecond.fem.stencil import StencilRows
 
@@ -42,7 +42,8 @@ class Assembler:
         self._finished = np.zeros(size, bool)  # rows that `add_up` leaves alone
         lengths = np.zeros(size, np.int32)
         for stencil in stencils:
-            stencil.count(lengths)
+            if not stencil.complete:
+                stencil.count(lengths)
             patterned[stencil.rows] = True
             self._finished[stencil.rows] = stencil.complete
 
@@ -57,8 +58,10 @@ class Assembler:
         self._columns = np.empty(self._starts[-1], np.int32)
         self._entries = np.zeros(self._starts[-1])
         over_ranges(_couple, len(rows), *graph, lengths, self._starts, self._columns, grain=5000)
+        self._complete = [stencil for stencil in stencils if stencil.complete]
         for stencil in stencils:
-            stencil.fill(self._starts, self._columns, self._entries, self.rhs, fixed)
+            if not stencil.complete:
+                stencil.fill(self._starts, self._columns)
 
     def add_up(self, tasks: Iterable[Task]) -> None:
         """Threads compute the contributions, which are added in a fixed order."""
@@ -69,11 +72,15 @@ class Assembler:
             if vectors is not None:
                 _add_vectors(dofs, vectors, self.rhs)
 
-    def matrix(self) -> sparse.csr_array:
-        """The finished matrix, without the entries that stayed zero."""
+    def matrix(self) -> Matrix:
+        """The finished matrix, without the entries that stayed zero. It is CSR unless a stencil is complete."""
         matrix = csr_from_parts(self._starts, self._columns, self._entries, len(self.rhs))
         matrix.eliminate_zeros()
-        return matrix
+        if not self._complete:
+            return matrix
+        rows = np.flatnonzero(~self._finished)
+        blocks = in_order(lambda stencil: stencil.block(self.rhs, self._fixed), self._complete)
+        return place_rows([as_stencils(matrix[rows], rows), *blocks])
 
 
 @kernel

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.graphs import connected_pieces
 from cutprecond.core.jit import kernel
-from cutprecond.core.sparse import connected_pieces, parts, selection
+from cutprecond.core.sparse import selection
+from cutprecond.core.stencils import Matrix, row_of, rows_of
 from cutprecond.fem.cut import INSIDE, OUTSIDE, Cut
 from cutprecond.problem.equations import Diffusion
 
@@ -36,13 +37,13 @@ def stiff_side(cut: Cut, problem: Diffusion) -> int | None:
     return None if abs(inside - outside) < np.log(_STIFFER) else INSIDE if inside > outside else OUTSIDE
 
 
-def find_pieces(matrix: sparse.csr_array, sides: Ints, core: Mask, stiff: int | None) -> Pieces:
+def find_pieces(matrix: Matrix, sides: Ints, core: Mask, stiff: int | None) -> Pieces:
     """Only unknowns of one side can share a piece.
 
     Close inclusions are linked through the unknowns around them, but weakly. So each piece is grown from its
     `core`, the unknowns that lie on their own side.
     """
-    numbers = _grow(*parts(matrix), sides, connected_pieces(matrix, np.where(core, sides, ~sides)), core)
+    numbers = _grow(*rows_of(matrix), sides, connected_pieces(matrix, np.where(core, sides, ~sides)), core)
     of_pieces = np.empty(numbers.max(initial=-1) + 1, np.int8)
     of_pieces[numbers] = sides
     leaders = np.flatnonzero(of_pieces == stiff)
@@ -66,14 +67,17 @@ def bridged_gaps(cut: Cut, stiff: int) -> Floats:
 
 
 @kernel
-def _grow(starts: Ints, columns: Ints, entries: Floats, sides: Ints, numbers: Ints, core: Mask) -> Ints:
+def _grow(
+    starts: Ints, columns: Ints, entries: Floats, kinds: Ints, bases: Ints, sides: Ints, numbers: Ints, core: Mask
+) -> Ints:
     """Layer by layer, each unknown outside the cores joins the piece of its side to which it is coupled most."""
     joined, waiting = core.copy(), np.flatnonzero(~core)
     while True:
         strongest, count = np.zeros(len(waiting)), 0
         for i, row in enumerate(waiting):
-            for k in range(starts[row], starts[row + 1]):
-                other = columns[k]
+            low, high, base = row_of(starts, kinds, bases, row)
+            for k in range(low, high):
+                other = np.uint32(columns[k] + base)
                 if joined[other] and sides[other] == sides[row] and abs(entries[k]) > strongest[i]:
                     strongest[i], numbers[row] = abs(entries[k]), numbers[other]
         for i, row in enumerate(waiting):

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
+from cutprecond.core.sparse import sort_row
+from cutprecond.core.stencils import StencilMatrix
 from cutprecond.core.threads import over_ranges
 from cutprecond.fem.element import Element
 from cutprecond.fem.whole_cells import WholeCells
@@ -23,18 +26,22 @@ class StencilRows:
     entries: Floats
     complete: bool  # False: the stencil gives only the pattern, and the cells are still to be added
 
-    @property
+    @cached_property
     def rows(self) -> Ints:
-        return self.dofs[self.nodes]
+        return self.dofs.take(self.nodes)
 
     def count(self, lengths: Ints) -> None:
         """Write the number of entries of each row."""
         over_ranges(_count, len(self.nodes), self.nodes, self.dofs, self.offsets, lengths, grain=50_000)
 
-    def fill(self, starts: Ints, columns: Ints, entries: Floats, rhs: Floats, fixed: Floats) -> None:
-        """Write the rows into a CSR matrix, and their Dirichlet values into the right-hand side."""
-        arguments = self.nodes, self.dofs, self.offsets, self.entries, starts, columns, entries, rhs, fixed
-        over_ranges(_fill, len(self.nodes), *arguments, grain=20_000)
+    def fill(self, starts: Ints, columns: Ints) -> None:
+        """Write the rows' columns into a CSR matrix."""
+        over_ranges(_fill, len(self.nodes), self.nodes, self.dofs, self.offsets, starts, columns, grain=20_000)
+
+    def block(self, rhs: Floats, fixed: Floats) -> StencilMatrix:
+        """The complete rows. Their Dirichlet values go into the right-hand side."""
+        starts, offsets, entries, kinds = _tabulate(self.nodes, self.dofs, self.offsets, self.entries, rhs, fixed)
+        return StencilMatrix(starts.copy(), offsets.copy(), entries.copy(), kinds, self.rows, len(rhs))
 
 
 def stiffness_rows(
@@ -72,30 +79,44 @@ def _count(start: int, stop: int, nodes: Ints, dofs: Ints, offsets: Ints, length
 
 
 @kernel
-def _fill(
-    start: int,
-    stop: int,
-    nodes: Ints,
-    dofs: Ints,
-    offsets: Ints,
-    stencil: Floats,
-    starts: Ints,
-    columns: Ints,
-    entries: Floats,
-    rhs: Floats,
-    fixed: Floats,
-) -> None:
+def _fill(start: int, stop: int, nodes: Ints, dofs: Ints, offsets: Ints, starts: Ints, columns: Ints) -> None:
     for node in nodes[start:stop]:
-        row = dofs[node]
-        end = starts[row]
+        end = starts[dofs[node]]
         for k in range(len(offsets)):
-            column = dofs[np.uint64(node + offsets[k])]
+            if (column := dofs[np.uint64(node + offsets[k])]) < len(starts) - 1:
+                columns[end] = column
+                end += 1
+        sort_row(columns, starts[dofs[node]], end)
+
+
+@kernel
+def _tabulate(
+    nodes: Ints, dofs: Ints, steps: Ints, stencil: Floats, rhs: Floats, fixed: Floats
+) -> tuple[Ints, Ints, Floats, Ints]:
+    """A row is of a new kind unless its columns lie as those of the row before. Most of the room stays untouched."""
+    starts, kinds, count = np.empty(len(nodes) + 1, np.int32), np.empty(len(nodes), np.int32), 0
+    offsets, entries = np.empty(len(nodes) * len(steps), np.int32), np.empty(len(nodes) * len(steps))
+    before, starts[0] = np.full(len(steps), len(rhs) + 1), 0
+    for i, node in enumerate(nodes):
+        row, same = dofs[np.uint64(node)], True
+        for k in range(len(steps)):
+            column = dofs[np.uint64(node + steps[k])]
+            offset = column - row
             if column >= len(rhs):
                 rhs[row] -= stencil[k] * fixed[column - len(rhs)]
-                continue
-            at = end
-            while at > starts[row] and columns[at - 1] > column:
-                columns[at], entries[at] = columns[at - 1], entries[at - 1]
-                at -= 1
-            columns[at], entries[at] = column, stencil[k]
-            end += 1
+                offset = len(rhs)
+            same &= offset == before[k]
+            before[k] = offset
+        if not same:
+            end = starts[count]
+            for k in range(len(steps)):
+                if before[k] < len(rhs):
+                    at, end = end, end + 1
+                    while at > starts[count] and offsets[at - 1] > before[k]:
+                        offsets[at], entries[at] = offsets[at - 1], entries[at - 1]
+                        at -= 1
+                    offsets[at], entries[at] = before[k], stencil[k]
+            count += 1
+            starts[count] = end
+        kinds[i] = count - 1
+    return starts[: count + 1], offsets[: starts[count]], entries[: starts[count]], kinds

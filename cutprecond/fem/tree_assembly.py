@@ -9,38 +9,34 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
-from cutprecond.core.sparse import csr_from_parts, parts, row_starts, sort_row
-from cutprecond.core.threads import over_ranges
+from cutprecond.core.sparse import csr_from_parts, parts, sort_row
+from cutprecond.core.stencils import Matrix, as_stencils, stack_rows
+from cutprecond.core.threads import in_order, slices
 from cutprecond.fem.tree_space import TreeSpace
 
+_ENTRIES_PER_BLOCK = 1_000_000
+_MOST_NEIGHBOURS = 1024  # a node has at most 9³
 
-def assemble_on_tree(
-    test: TreeSpace, trial: TreeSpace, local: Floats, fixed: Floats
-) -> tuple[sparse.csr_array, Floats]:
+
+def assemble_on_tree(test: TreeSpace, trial: TreeSpace, local: Floats, fixed: Floats) -> tuple[Matrix, Floats]:
     """The matrix on the free nodes, and its product with the Dirichlet values (nodes, components).
 
     `local` is (levels, test functions, trial functions, test components, trial components).
     """
-    tree, (height, width) = test.tree, local.shape[3:]
+    tree, (height, width), square = test.tree, local.shape[3:], test is trial
     levels = np.arange(len(tree.leaves), dtype=np.uint8).repeat(np.diff(tree.firsts))
-    lengths, lifted, none = np.empty(test.free, np.int32), np.zeros((test.free, height)), np.empty(0, np.int32)
-    arguments = (
-        *parts(test.transposed),
-        *parts(trial.local),
-        trial.free,
-        levels,
-        np.ascontiguousarray(local),
-        fixed,
-        lengths,
-        lifted,
-    )
-    over_ranges(_rows, test.free, *arguments, none, none, np.empty(0), grain=2000)
-    starts = row_starts((width * lengths).repeat(height))
-    columns, entries = np.empty(starts[-1], np.int32), np.empty(starts[-1])
-    over_ranges(_rows, test.free, *arguments, starts, columns, entries, grain=2000)
-    matrix = csr_from_parts(starts, columns, entries, width * trial.free)
-    matrix.eliminate_zeros()
-    return matrix, lifted.ravel()
+    lifted, length = np.zeros((test.free, height)), _ENTRIES_PER_BLOCK // (height * width * local.shape[2] * 3)
+    arguments = *parts(test.transposed), *parts(trial.local), trial.free, levels, np.ascontiguousarray(local), fixed
+
+    def block(nodes: slice) -> Matrix:
+        room = _MOST_NEIGHBOURS * height * width * (nodes.stop - nodes.start)  # most of which stays untouched
+        places, columns, entries = np.zeros(trial.free + len(fixed), np.int32), np.empty(room, np.int32), np.empty(room)
+        starts = _rows(nodes.start, nodes.stop, *arguments, lifted, places, columns, entries)
+        rows = csr_from_parts(starts, columns[: starts[-1]], entries[: starts[-1]], width * trial.free)
+        return as_stencils(rows, np.arange(height * nodes.start, height * nodes.stop)) if square else rows
+
+    blocks = in_order(block, list(slices(test.free, length)) or [slice(0, 0)])
+    return stack_rows(blocks) if square else sparse.vstack(list(blocks), format="csr"), lifted.ravel()
 
 
 @kernel
@@ -57,40 +53,40 @@ def _rows(
     levels: Ints,
     local: Floats,
     fixed: Floats,
-    lengths: Ints,
     lifted: Floats,
-    starts: Ints,
+    place_of: Ints,
     columns: Ints,
     entries: Floats,
-) -> None:
-    """Count the free nodes that each node couples to. Given `starts`, also write its rows."""
+) -> Ints:
+    """Write the rows of some nodes, without zeros, and return where each starts. Place 0 stands for none."""
     _, tests, trials, height, width = local.shape
-    place_of, found = np.full(free + len(fixed), -1, np.int32), np.empty(1024, np.int32)
-    sums = np.empty((len(found), height, width))  # a node has at most 9³ neighbours
+    found, sums = np.empty(_MOST_NEIGHBOURS, np.int32), np.empty((_MOST_NEIGHBOURS, height * width))
+    starts, at, flat = np.zeros((stop - start) * height + 1, np.int32), 0, local.reshape(-1, height * width)
     for row in range(start, stop):
         count = 0
         for use in range(use_starts[row], use_starts[row + 1]):
             leaf, i = divmod(np.int64(uses[use]), tests)
             for j in range(trials):
-                for k in range(node_starts[leaf * trials + j], node_starts[leaf * trials + j + 1]):
-                    if place_of[nodes[k]] < 0:
-                        place_of[nodes[k]], found[count] = count, nodes[k]
-                        sums[count] = 0.0
-                        count += 1
-                    place, weight = place_of[nodes[k]], use_weights[use] * node_weights[k]
-                    for a in range(height if len(starts) else 0):
-                        for b in range(width):
-                            sums[place, a, b] += weight * local[levels[leaf], i, j, a, b]
-        sort_row(found, 0, count if len(starts) else 0)
-        lengths[row] = 0
-        for n in range(count):
-            node = found[n]
-            place, place_of[node] = place_of[node], -1
-            lengths[row] += node < free
-            for a in range(height if len(starts) else 0):
+                slot, pair = np.uint64(leaf * trials + j), np.uint64((levels[leaf] * tests + i) * trials + j)
+                for k in range(node_starts[slot], node_starts[slot + np.uint64(1)]):
+                    place, weight = np.uint64(place_of[nodes[k]]), use_weights[use] * node_weights[k]
+                    if not place:
+                        found[count], count = nodes[k], count + 1
+                        place_of[nodes[k]] = place = np.uint64(count)
+                        for c in range(np.uint64(height * width)):
+                            sums[place, c] = 0.0
+                    for c in range(np.uint64(height * width)):
+                        sums[place, c] += weight * flat[pair, c]
+        sort_row(found, 0, count)
+        for a in range(height):
+            for node in found[:count]:
                 for b in range(width):
-                    if node < free:
-                        at = starts[row * height + a] + n * width + b
-                        columns[at], entries[at] = node * width + b, sums[place, a, b]
-                    else:
-                        lifted[row, a] += sums[place, a, b] * fixed[node - free, b]
+                    entry = sums[place_of[node], a * width + b]
+                    if node >= free:
+                        lifted[row, a] += entry * fixed[node - free, b]
+                    elif entry:
+                        columns[at], entries[at], at = node * width + b, entry, at + 1
+            starts[(row - start) * height + a + 1] = at
+        for node in found[:count]:
+            place_of[node] = 0
+    return starts

@@ -6,10 +6,10 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
+from cutprecond.core.stencils import Matrix
 from cutprecond.core.threads import in_order, slices
 from cutprecond.methods.solution import POINTS_PER_BATCH, Solution
 
@@ -67,7 +67,7 @@ def mesh_view(solution: Solution) -> Arrays:
     }
 
 
-def sparsity_view(matrix: sparse.csr_array) -> Arrays:
+def sparsity_view(matrix: Matrix) -> Arrays:
     """Which blocks of the matrix have entries. In a large one, only a sample of rows is looked at."""
     size = matrix.shape[0]
     bins = min(size, _BINS)

@@ -10,7 +10,6 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.products import absolute_product, multiply
-from cutprecond.solvers.saddle import primal_system
 from cutprecond.solvers.system import Apply, System
 
 
@@ -29,27 +28,28 @@ class Augmented(Operator):
     def __init__(self, system: System, weights: Sequence[Weight], *, diagonal: bool) -> None:
         """With `diagonal`, each W that A gains is its own diagonal."""
         assert system.saddle is not None
-        self._system, self._saddle, self.weights, self._is_assembled = system, system.saddle, weights, diagonal
+        self._saddle, self.weights, self._is_assembled = system.saddle, weights, diagonal
+        blocks = zip(weights, system.saddle.constraints, system.saddle.transposed, strict=True)
         self._terms = [
-            (number, weight, constraint.matrix, constraint.matrix.T.tocsr())
-            for number, (weight, constraint) in enumerate(zip(weights, system.saddle.constraints, strict=True))
+            (number, weight, constraint.matrix, columns)
+            for number, (weight, constraint, columns) in enumerate(blocks)
             if weight.added
         ]
-        primal = primal_system(system)
+        primal = system.saddle.primal
         gain = sum(columns * (weight.added / weight.diagonal) @ rows for _, weight, rows, columns in self._terms)
-        self.block = replace(primal, matrix=primal.matrix + sparse.csr_array(gain), stiff_levels=int(system.dim == 2))
+        self.block = replace(primal, stored=primal.stored + sparse.csr_array(gain), stiff_levels=int(system.dim == 2))
         """The augmented block with diagonal Ws."""
 
     def multiply_block(self, u: Floats) -> Floats:
         """With the true Ws."""
-        result = multiply(self.block.matrix, u)
+        result = multiply(self.block.stored, u)
         for _, weight, rows, columns in () if self._is_assembled else self._terms:
             gap = multiply(rows, u)
             result += multiply(columns, weight.added * (weight.inverse(gap) - gap / weight.diagonal))
         return result
 
     def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
-        return self.augment(multiply(self._system.matrix, x, out))
+        return self.augment(self._saddle.multiply(x))
 
     def augment(self, r: Floats, sign: float = 1.0) -> Floats:
         """r ← T r, or with the sign −1, T⁻¹r."""
@@ -62,9 +62,9 @@ class Augmented(Operator):
         return self.augment(r.copy(), -1.0)
 
     def rounding(self, x: Floats) -> Floats:
-        sizes = absolute_product(self._system.matrix, x)
-        sizes[: self.block.size] += absolute_product(self.block.matrix, x[: self.block.size])
+        sizes = self._saddle.multiply(x, absolute_product)
+        sizes[: self.block.size] += absolute_product(self.block.stored, x[: self.block.size])
         return sizes
 
     def diagonal(self) -> Floats:
-        return np.concatenate([self.block.matrix.diagonal(), *(w.diagonal / w.total for w in self.weights)])
+        return np.concatenate([self.block.stored.diagonal(), *(w.diagonal / w.total for w in self.weights)])

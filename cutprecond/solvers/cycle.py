@@ -9,6 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.stencils import Matrix, StencilMatrix, as_stencils, stack_rows
+from cutprecond.core.threads import in_order
 from cutprecond.solvers.gauss_seidel import GaussSeidel
 from cutprecond.solvers.products import add_product, galerkin, multiply, residual
 from cutprecond.solvers.system import Apply
@@ -42,11 +44,11 @@ class Level:
     """One level's smoothers and its transfers to the next."""
 
     def __init__(
-        self, matrix: sparse.csr_array, prolongation: sparse.csr_array, smoothing: Smoothing, depth: int
+        self, matrix: Matrix, prolongation: Matrix, restriction: Matrix, smoothing: Smoothing, depth: int
     ) -> None:
         self.matrix = matrix
         self.prolongation = prolongation
-        self.restriction = prolongation.T.tocsr()
+        self.restriction = restriction
         self.residual = np.empty(matrix.shape[0])
         self._smoothing = smoothing
         self._smoother = GaussSeidel(matrix, definite=smoothing.definite)
@@ -97,7 +99,7 @@ class Cycle:
 
 
 def galerkin_cycle(
-    matrix: sparse.csr_array,
+    matrix: Matrix,
     prolongations: Iterable[sparse.csr_array],
     invert: Invert,
     smoothing: Smoothing,
@@ -107,13 +109,18 @@ def galerkin_cycle(
     levels: list[Level] = []
     steps, most, doubled_at, depth = iter(prolongations), MAX_GROWTH * smoothing.sweeps, matrix.nnz, 0
     while matrix.shape[0] > COARSEST and (prolongation := next(steps, None)) is not None:
-        levels.append(Level(matrix, prolongation, smoothing, depth))
+        transfers = [prolongation, prolongation.T.tocsr()]
+        coarse = galerkin(matrix, *transfers)
+        if isinstance(matrix, StencilMatrix):
+            transfers = list(in_order(lambda transfer: stack_rows([as_stencils(transfer)]), transfers))
+        levels.append(Level(matrix, transfers[0], transfers[1], smoothing, depth))
         depth += prolongation.shape[1] < prolongation.shape[0]  # a change of basis is no coarsening
-        matrix = galerkin(matrix, prolongation, levels[-1].restriction)
-        smoothing = replace(smoothing, near_interface=np.unique(prolongation[smoothing.near_interface].indices))
+        matrix, near = coarse, np.unique(prolongation[smoothing.near_interface].indices)
+        smoothing = replace(smoothing, near_interface=near)
+        del prolongation
         if smoothing.growing and 2 * matrix.nnz < doubled_at:
             smoothing, doubled_at = replace(smoothing, sweeps=min(2 * smoothing.sweeps, most)), matrix.nnz
-    return Cycle(levels, invert(_regular(matrix) if levels else matrix), cycles)
+    return Cycle(levels, invert(_regular(matrix.tocsr()) if levels else matrix.tocsr()), cycles)
 
 
 def _regular(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -5,23 +5,28 @@ colour share no entry. A sweep takes one colour after another, and threads share
 That is exact Gauss–Seidel in a slightly different order of the rows.
 """
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.core.jit import ordered_kernel
-from cutprecond.core.sparse import parts
+from cutprecond.core.stencils import Matrix, StencilMatrix, row_of, rows_of
 from cutprecond.core.threads import over_ranges
 from cutprecond.solvers.products import ENTRIES_PER_THREAD
+from cutprecond.solvers.runs import relax_runs
 
 _ENTRIES_PER_CHUNK = 60_000
 _MAX_CHUNKS = 64
 
 
-def inverse_diagonal(matrix: sparse.csr_array, *, definite: bool = True) -> Floats:
+def inverse_diagonal(matrix: Matrix, *, definite: bool = True) -> Floats:
     """1 / diag(A). If A must be definite, that must be positive."""
-    diagonal: Floats = matrix.diagonal()
+    return _invert(matrix.diagonal(), definite)
+
+
+def _invert(diagonal: Floats, definite: bool) -> Floats:
     if not (diagonal > 0 if definite else diagonal).all():
         raise CaseError(Status.INDEFINITE, "the matrix is not positive definite: a diagonal entry is not positive")
     return 1 / diagonal
@@ -30,19 +35,24 @@ def inverse_diagonal(matrix: sparse.csr_array, *, definite: bool = True) -> Floa
 class GaussSeidel:
     """Sweeps on one matrix. With `natural`, the rows keep their order, and one thread does them all."""
 
-    def __init__(self, matrix: sparse.csr_array, *, natural: bool = False, definite: bool = True) -> None:
-        self._matrix = parts(matrix)
-        self._scaling = inverse_diagonal(matrix, definite=definite)
+    def __init__(self, matrix: Matrix, *, natural: bool = False, definite: bool = True) -> None:
+        rows = rows_of(matrix)
+        if isinstance(matrix, StencilMatrix):
+            scaling, starts = _invert(matrix.diagonal_of_kinds(), definite), np.append(0, matrix.row_lengths().cumsum())
+            self._relax: Callable[..., None] = relax_runs
+            self._arguments: tuple[Ints | Floats, ...] = *matrix.runs[:2], *rows[:4], scaling
+        else:
+            scaling, starts = _invert(matrix.diagonal(), definite), matrix.indptr
+            self._relax, self._arguments = _relax, (*rows[:3], scaling)
         count = min(matrix.nnz // _ENTRIES_PER_CHUNK // 4 * 4, _MAX_CHUNKS)
         self._grain = 1 + ENTRIES_PER_THREAD * count // max(matrix.nnz, 1)
         if natural or not count:
             self._colours = [np.array([[0, matrix.shape[0]]])]
             return
-        shares = np.arange(count + 1) * matrix.nnz // count
-        bounds = np.searchsorted(matrix.indptr, shares.astype(matrix.indptr.dtype))
+        bounds = np.searchsorted(starts, (np.arange(count + 1) * matrix.nnz // count).astype(starts.dtype))
         chunk_of = np.repeat(np.arange(count, dtype=np.uint8), np.diff(bounds))
         coupled = np.zeros((count, count), bool)
-        over_ranges(_find_coupled, count, bounds, *self._matrix[:2], chunk_of, coupled, grain=1)
+        over_ranges(_find_coupled, count, bounds, *rows, chunk_of, coupled, grain=1)
         colours = np.zeros(count, int)
         for chunk in range(count):
             taken = colours[:chunk][coupled[chunk, :chunk] | coupled[:chunk, chunk]]
@@ -69,17 +79,29 @@ class GaussSeidel:
 
     def _sweep(self, x: Floats, rhs: Floats, step: int) -> None:
         for chunks in self._colours[::step]:
-            over_ranges(_relax, len(chunks), chunks, step, *self._matrix, self._scaling, x, rhs, grain=self._grain)
+            over_ranges(self._relax, len(chunks), chunks, step, *self._arguments, x, rhs, grain=self._grain)
 
 
 @ordered_kernel
 def _find_coupled(
-    start: int, stop: int, bounds: Ints, starts: Ints, columns: Ints, chunk_of: Ints, coupled: Mask
+    start: int,
+    stop: int,
+    bounds: Ints,
+    starts: Ints,
+    columns: Ints,
+    _: Floats,
+    kinds: Ints,
+    bases: Ints,
+    chunk_of: Ints,
+    coupled: Mask,
 ) -> None:
     for chunk in range(start, stop):
-        for k in range(starts[bounds[chunk]], starts[bounds[chunk + 1]]):
-            if chunk_of[columns[k]] != chunk:
-                coupled[chunk, chunk_of[columns[k]]] = True
+        for row in range(bounds[chunk], bounds[chunk + 1]):
+            low, high, base = row_of(starts, kinds, bases, row)
+            for k in range(low, high):
+                other = chunk_of[np.uint32(columns[k] + base)]
+                if other != chunk:
+                    coupled[chunk, other] = True
 
 
 @ordered_kernel

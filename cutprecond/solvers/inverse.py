@@ -49,7 +49,7 @@ def exact_inverse(system: System) -> Apply:
     iterate = conjugate_gradients if system.definite else partial(flexible_gmres, restart=30)
 
     def solve(rhs: Floats) -> Floats:
-        outcome = iterate(Assembled(system.matrix), rhs, cycle, rule)
+        outcome = iterate(Assembled(system.stored), rhs, cycle, rule)
         if outcome.status != Status.CONVERGED:
             raise CaseError(outcome.status, f"in the inner iteration of an exact solve, {outcome.message}")
         return outcome.solution
@@ -59,7 +59,7 @@ def exact_inverse(system: System) -> Apply:
 
 def repeated_inverse(system: System) -> Apply:
     """The same for fifty solves or more, which in 2D pay for a far larger factorisation."""
-    if system.dim == 2 and system.matrix.nnz <= _WORTH_FACTORISING:
+    if system.dim == 2 and system.stored.nnz <= _WORTH_FACTORISING:
         return factorise(system.matrix, definite=False)  # the check of the pivots would copy a factor
     return exact_inverse(system)
 
@@ -102,7 +102,7 @@ def geometric_cycle(system: System, smoothing: Smoothing, cycles: int = 1) -> Ap
 
     smoothing = replace(smoothing, definite=system.definite)
     return galerkin_cycle(
-        system.matrix, system.prolongations() if system.prolongations else (), invert, smoothing, cycles
+        system.stored, system.prolongations() if system.prolongations else (), invert, smoothing, cycles
     )
 
 
@@ -115,5 +115,5 @@ def algebraic_cycle(system: System, kind: Coarsening = "aggregation", cycles: in
         Smoothing(symmetric=True, definite=system.definite),
     )
     return galerkin_cycle(
-        system.matrix, algebraic_prolongations(system.matrix, kind, system.components), invert, smoothing, cycles
+        system.stored, algebraic_prolongations(system.matrix, kind, system.components), invert, smoothing, cycles
     )

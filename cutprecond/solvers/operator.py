@@ -5,10 +5,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from scipy import sparse
-
 from cutprecond.core.arrays import Floats
 from cutprecond.core.ranks import ALONE, Ranks
+from cutprecond.core.stencils import Matrix
 from cutprecond.solvers.products import absolute_product, multiply
 from cutprecond.solvers.vectors import dot
 
@@ -48,7 +47,7 @@ class Operator(ABC):
 
 @dataclass(frozen=True)
 class Assembled(Operator):
-    matrix: sparse.csr_array
+    matrix: Matrix
 
     def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
         return multiply(self.matrix, x, out)

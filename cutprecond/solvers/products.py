@@ -1,7 +1,10 @@
-"""Threaded products with CSR matrices.
+"""Threaded products with sparse matrices.
 
 The kernels are ordered: rows are too short to gain from vectorised sums.
 """
+
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,56 +12,78 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import ordered_kernel
 from cutprecond.core.sparse import csr_from_parts, parts, row_starts, sort_row
-from cutprecond.core.threads import over_ranges
+from cutprecond.core.stencils import Matrix, StencilMatrix, as_stencils, row_of, rows_of, stack_rows
+from cutprecond.core.threads import in_order, over_ranges, slices
+from cutprecond.solvers.runs import multiply_runs
 
 ENTRIES_PER_THREAD = 400_000
+_ENTRIES_PER_BLOCK = 1_500_000
 _NOTHING = np.empty(0)
 
 
-def _grain(matrix: sparse.csr_array) -> int:
-    return int(ENTRIES_PER_THREAD * matrix.shape[0] // max(matrix.nnz, 1))
+def _grain(matrix: Matrix, items: int) -> int:
+    return int(ENTRIES_PER_THREAD * items // max(matrix.nnz, 1))
 
 
-def multiply(matrix: sparse.csr_array, x: Floats, out: Floats | None = None) -> Floats:
+def multiply(matrix: Matrix, x: Floats, out: Floats | None = None) -> Floats:
     """A x."""
     return _combine(matrix, x, 1.0, _NOTHING, out)
 
 
-def residual(matrix: sparse.csr_array, x: Floats, rhs: Floats, out: Floats | None = None) -> Floats:
+def residual(matrix: Matrix, x: Floats, rhs: Floats, out: Floats | None = None) -> Floats:
     """b − A x."""
     return _combine(matrix, x, -1.0, rhs, out)
 
 
-def add_product(matrix: sparse.csr_array, x: Floats, y: Floats) -> None:
+def add_product(matrix: Matrix, x: Floats, y: Floats) -> None:
     """y ← y + A x."""
     _combine(matrix, x, 1.0, y, y)
 
 
-def absolute_product(matrix: sparse.csr_array, x: Floats) -> Floats:
+def absolute_product(matrix: Matrix, x: Floats) -> Floats:
     """|A| |x|, the scale of the rounding errors in A x."""
     out = np.empty(matrix.shape[0])
-    over_ranges(_absolute_product, len(out), *parts(matrix), x, out, grain=_grain(matrix))
+    over_ranges(_absolute_product, len(out), *rows_of(matrix), x, out, grain=_grain(matrix, len(out)))
     return out
 
 
-def galerkin(
-    matrix: sparse.csr_array, prolongation: sparse.csr_array, restriction: sparse.csr_array | None = None
-) -> sparse.csr_array:
-    """PᵀA P, without forming A P. Pass Pᵀ as `restriction` if it is at hand."""
-    return triple_product(prolongation.T.tocsr() if restriction is None else restriction, matrix, prolongation)
+def galerkin(matrix: Matrix, prolongation: sparse.csr_array, restriction: sparse.csr_array | None = None) -> Matrix:
+    """PᵀA P, without forming A P. Pass Pᵀ as `restriction` if it is at hand. CSR gives CSR."""
+    restriction = prolongation.T.tocsr() if restriction is None else restriction
+    if not isinstance(matrix, StencilMatrix) or not restriction.shape[0]:
+        return triple_product(restriction, matrix, prolongation)
+    size, rows = restriction.shape[0], partial(_product_rows, restriction, matrix, prolongation)
+
+    def block(part: slice) -> StencilMatrix:
+        return as_stencils(rows(part.start, part.stop), np.arange(part.start, part.stop))
+
+    return stack_rows(in_order(block, slices(size, max(_ENTRIES_PER_BLOCK * size // matrix.nnz, 1000))))
 
 
-def triple_product(left: sparse.csr_array, middle: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+def triple_product(left: sparse.csr_array, middle: Matrix, right: sparse.csr_array) -> sparse.csr_array:
     """The product of three matrices, row by row."""
-    factors = *parts(left), *parts(middle), *parts(right), right.shape[1]
-    ranges = over_ranges(_triple_product, left.shape[0], *factors, grain=2000)
-    lengths, columns, entries = (np.concatenate(arrays) for arrays in zip(*ranges, strict=True))
-    return csr_from_parts(row_starts(lengths), columns, entries, right.shape[1])
+    blocks = over_ranges(partial(_product_rows, left, middle, right), left.shape[0], grain=2000)
+    return blocks[0] if len(blocks) == 1 else sparse.vstack(blocks, format="csr")
 
 
-def _combine(matrix: sparse.csr_array, x: Floats, sign: float, base: Floats, out: Floats | None) -> Floats:
+def _product_rows(
+    left: sparse.csr_array, middle: Matrix, right: sparse.csr_array, start: int, stop: int
+) -> sparse.csr_array:
+    inner, size = right.shape  # NumPy's zeros cost only where they are touched
+    scratch = np.zeros(inner, np.uint32), np.zeros(size), np.zeros(size, np.int32)
+    factors: list[Any] = [*parts(left), *rows_of(middle), *parts(right), *scratch]
+    lengths, columns, entries = _triple_product(start, stop, *factors)
+    return csr_from_parts(row_starts(lengths), columns, entries, size)
+
+
+def _combine(matrix: Matrix, x: Floats, sign: float, base: Floats, out: Floats | None) -> Floats:
     out = np.empty(matrix.shape[0]) if out is None else out
-    over_ranges(_product, len(out), *parts(matrix), x, sign, base, out, grain=_grain(matrix))
+    if isinstance(matrix, StencilMatrix):
+        count = len(matrix.runs.periods)
+        arguments = *matrix.runs, *rows_of(matrix), x, sign, base, out
+        over_ranges(multiply_runs, count, *arguments, grain=_grain(matrix, count))
+    else:
+        over_ranges(_product, len(out), *parts(matrix), x, sign, base, out, grain=_grain(matrix, len(out)))
     return out
 
 
@@ -83,12 +108,21 @@ def _product(
 
 @ordered_kernel
 def _absolute_product(
-    start: int, stop: int, starts: Ints, columns: Ints, entries: Floats, x: Floats, out: Floats
+    start: int,
+    stop: int,
+    starts: Ints,
+    columns: Ints,
+    entries: Floats,
+    kinds: Ints,
+    bases: Ints,
+    x: Floats,
+    out: Floats,
 ) -> None:
     for row in range(start, stop):
+        low, high, base = row_of(starts, kinds, bases, row)
         total = 0.0
-        for k in range(starts[row], starts[row + 1]):
-            total += abs(entries[k] * x[columns[k]])
+        for k in range(low, high):
+            total += abs(entries[k] * x[np.uint32(columns[k] + base)])
         out[row] = total
 
 
@@ -102,15 +136,18 @@ def _triple_product(
     a_starts: Ints,
     a_columns: Ints,
     a_entries: Floats,
+    a_kinds: Ints,
+    a_bases: Ints,
     p_starts: Ints,
     p_columns: Ints,
     p_entries: Floats,
-    size: int,
+    place_of: Ints,
+    sums: Floats,
+    seen_in: Ints,
 ) -> tuple[Ints, Ints, Floats]:
     """Each row of RA is gathered first, so that a row of P is read once for it."""
-    one, inner = np.uint32(1), len(p_starts) - 1
-    place_of, reached, gathered = np.zeros(inner, np.uint32), np.empty(inner, np.uint32), np.empty(inner)
-    sums, seen_in, found = np.zeros(size), np.full(size, -1, np.int32), np.empty(size, np.int32)
+    one, found = np.uint32(1), np.empty(len(sums), np.int32)
+    reached, gathered = np.empty(len(place_of), np.uint32), np.empty(len(place_of))
     lengths = np.zeros(stop - start, np.int32)
     columns: Ints = np.empty(12 * (stop - start), np.int32)
     entries: Floats = np.empty(len(columns))
@@ -118,18 +155,20 @@ def _triple_product(
     for row in range(start, stop):
         count, width = 0, np.uint32(0)
         for i in range(r_starts[row], r_starts[row + 1]):
-            for j in range(a_starts[r_columns[i]], a_starts[r_columns[i] + one]):
-                place = place_of[a_columns[j]]
-                if place >= width or reached[place] != a_columns[j]:
-                    place = place_of[a_columns[j]] = width
-                    reached[place], gathered[place], width = a_columns[j], 0.0, np.uint32(width + one)
+            low, high, base = row_of(a_starts, a_kinds, a_bases, r_columns[i])
+            for j in range(low, high):
+                inner = np.uint32(a_columns[j] + base)
+                place = place_of[inner]
+                if place >= width or reached[place] != inner:
+                    place = place_of[inner] = width
+                    reached[place], gathered[place], width = inner, 0.0, np.uint32(width + one)
                 gathered[place] += r_entries[i] * a_entries[j]
         for place in range(width):
             for k in range(p_starts[reached[place]], p_starts[reached[place] + one]):
                 column = p_columns[k]
                 sums[column] += gathered[place] * p_entries[k]
-                if seen_in[column] != row:
-                    seen_in[column], found[count] = row, column
+                if seen_in[column] != row + 1:
+                    seen_in[column], found[count] = row + 1, column
                     count += 1
         if end + count > len(columns):
             columns, entries = _enlarged(columns, entries, 2 * (end + count))

@@ -71,7 +71,7 @@ class System:
             return apply(np.array(r, float).ravel())
 
         symmetric = chosen.symmetric and system.symmetric and system.saddle is None
-        return LinearOperator(system.matrix.shape, multiply, multiply if symmetric else None, dtype=float)
+        return LinearOperator(system.stored.shape, multiply, multiply if symmetric else None, dtype=float)
 
 
 def _copy(matrix: sparse.csr_array) -> sparse.csr_array:

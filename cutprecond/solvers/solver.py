@@ -14,7 +14,7 @@ from cutprecond.solvers.fgmres import flexible_gmres
 from cutprecond.solvers.inverse import exact_inverse
 from cutprecond.solvers.minres import minres
 from cutprecond.solvers.operator import RowScaled
-from cutprecond.solvers.products import residual
+from cutprecond.solvers.products import multiply
 from cutprecond.solvers.stopping import Norm, Outcome, StoppingRule
 from cutprecond.solvers.system import Iteration, System
 from cutprecond.solvers.vectors import norm
@@ -60,7 +60,8 @@ class Solver(Options):
         outcome = self.iterate(kind, iteration, system.saddle.primal.size if system.saddle else None, exact)
         solution = iteration.expand(outcome.solution)
         if iteration.rhs is not system.rhs and system.rhs.any():
-            outcome = outcome._replace(residual=norm(residual(system.matrix, solution, system.rhs)) / norm(system.rhs))
+            product = system.saddle.multiply(solution) if system.saddle else multiply(system.stored, solution)
+            outcome = outcome._replace(residual=norm(system.rhs - product) / norm(system.rhs))
         return outcome._replace(solution=solution)
 
     def kind(self, *, definite: bool, symmetric: bool) -> str:

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
+from cutprecond.core.stencils import Matrix
 from cutprecond.solvers.inverse import best_cycle
 from cutprecond.solvers.operator import Assembled, Operator
 from cutprecond.solvers.products import multiply
@@ -32,12 +32,12 @@ def condition(system: System) -> float:
     A small matrix is factorised instead, as it may be nearly singular. So is any that need not be definite.
     """
     if system.definite:
-        largest = _largest(Assembled(system.matrix), system.size)
+        largest = _largest(Assembled(system.matrix if system.saddle else system.stored), system.size)
     else:
         largest = math.sqrt(_largest(_Squared(system.matrix), system.size))
     if system.size <= _FACTORISED / (system.dim - 1) ** 2 or not system.definite:
         return largest * math.sqrt(_largest(_InverseSquared(system.matrix), system.size))
-    return _ratio(largest, _smallest_eigenvalue(system.matrix, best_cycle(system), largest))
+    return _ratio(largest, _smallest_eigenvalue(system.stored, best_cycle(system), largest))
 
 
 def preconditioned_condition(system: System, iteration: Iteration) -> float:
@@ -53,7 +53,7 @@ class _Squared(Assembled):
     """AᵀA."""
 
     def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
-        result: Floats = self.matrix.T @ multiply(self.matrix, x)
+        result: Floats = self.matrix.tocsr().T @ multiply(self.matrix, x)
         return result
 
 
@@ -65,7 +65,7 @@ class _InverseSquared(Assembled):
         from scipy.sparse.linalg import splu
 
         try:
-            return splu(self.matrix.T)
+            return splu(self.matrix.tocsr().T)
         except RuntimeError:
             raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
 
@@ -133,7 +133,7 @@ def _ritz_value(diagonal: list[float], couplings: list[float], beta: float, *, t
     return value, bool(bound**2 <= _ACCURACY**2 * abs(value) * max(abs(value), np.ptp(values)))
 
 
-def _smallest_eigenvalue(matrix: sparse.csr_array, precondition: Apply, largest: float) -> float:
+def _smallest_eigenvalue(matrix: Matrix, precondition: Apply, largest: float) -> float:
     """LOBPCG with one vector (Knyazev, 2001): minimise the Rayleigh quotient over x, P⁻¹r and the last step."""
     x = precondition(_start(matrix.shape[0]))
     last: list[Floats] = []

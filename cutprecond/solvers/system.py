@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
-from cutprecond.core.sparse import selection
+from cutprecond.core.sparse import csr_from_parts, selection
+from cutprecond.core.stencils import Matrix
 from cutprecond.solvers.operator import Operator
-from cutprecond.solvers.products import galerkin
+from cutprecond.solvers.products import galerkin, multiply
 
 Apply: TypeAlias = Callable[[Floats], Floats]
 """A preconditioner at work: takes a residual r, leaves it unchanged, and returns a new vector P⁻¹r."""
@@ -35,7 +36,7 @@ class Subspace(NamedTuple):
 class System:
     """A system A x = b, with what preconditioners may use."""
 
-    matrix: sparse.csr_array
+    stored: Matrix  # A, in the form that takes the least memory; `saddle`, if there is one
     rhs: Floats
     dim: int  # of the domain, which decides what a factorisation costs
     prolongations: Prolongations | None = None
@@ -53,6 +54,11 @@ class System:
     @property
     def size(self) -> int:
         return len(self.rhs)
+
+    @property
+    def matrix(self) -> sparse.csr_array:
+        """A for SciPy. Products, smoothers and `galerkin` take `stored`, and need no such copy."""
+        return self.stored.tocsr()
 
     def all_subspaces(self) -> dict[str, Callable[[], Subspace]]:
         """`subspaces`, or for a saddle point system the blocks of its unknowns."""
@@ -72,10 +78,10 @@ class System:
     def restrict(self, subspace: Subspace) -> System:
         """The Galerkin system on a subspace."""
         embedding, prolongations, near = subspace
-        block = self.like(galerkin(self.matrix, embedding))
+        block = self.like(galerkin(self.matrix if self.saddle else self.stored, embedding))
         return replace(block, rhs=embedding.T @ self.rhs, prolongations=prolongations, near_interface=near)
 
-    def like(self, matrix: sparse.csr_array) -> System:
+    def like(self, matrix: Matrix) -> System:
         """A system of the same kind with another matrix, and nothing else."""
         plain = System(matrix, np.zeros(matrix.shape[0]), self.dim, stiff_levels=self.stiff_levels)
         return replace(plain, symmetric=self.symmetric, definite=self.definite)
@@ -122,9 +128,48 @@ class Constraint(NamedTuple):
     grad_div: float = 0.0  # for a pressure: the weight with which A holds this constraint already
 
 
-class Saddle(NamedTuple):
-    primal: System  # A's, but without the matrix: see `saddle.primal_system`
+@dataclass(frozen=True, eq=False)
+class Saddle:
+    """[A Dᵀ; D 0], by its blocks. It has those methods of SciPy's matrices that `System.stored` needs."""
+
+    primal: System
     constraints: Sequence[Constraint]  # that on the interface comes last
+
+    @cached_property
+    def transposed(self) -> list[sparse.csr_array]:
+        """Each constraint's Dᵀ."""
+        return [constraint.matrix.T.tocsr() for constraint in self.constraints]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        size = self.primal.size + sum(len(constraint.rhs) for constraint in self.constraints)
+        return size, size
+
+    @property
+    def nnz(self) -> int:
+        return int(self.primal.stored.nnz + 2 * sum(constraint.matrix.nnz for constraint in self.constraints))
+
+    def __getitem__(self, ascending: Ints) -> sparse.csr_array:
+        firsts = np.cumsum([self.primal.size, *(len(constraint.rhs) for constraint in self.constraints)])
+        top, *others = np.split(ascending, np.searchsorted(ascending, firsts[:-1]))
+        blocks = [sparse.hstack([block[top] for block in (self.primal.stored, *self.transposed)], format="csr")]
+        for constraint, chosen, first in zip(self.constraints, others, firsts, strict=False):
+            rows = constraint.matrix[chosen - first]
+            blocks.append(csr_from_parts(rows.indptr, rows.indices, rows.data, self.shape[1]))
+        return sparse.vstack(blocks, format="csr")
+
+    def tocsr(self) -> sparse.csr_array:
+        return self._csr
+
+    @cached_property
+    def _csr(self) -> sparse.csr_array:
+        return self[np.arange(self.shape[0])]
+
+    def multiply(self, x: Floats, product: Callable[[Matrix, Floats], Floats] = multiply) -> Floats:
+        """With each block's `product`."""
+        u, *multipliers = self.split(x)
+        first = sum(map(product, self.transposed, multipliers), product(self.primal.stored, u))
+        return np.concatenate([first, *(product(constraint.matrix, u) for constraint in self.constraints)])
 
     def split(self, x: NDArray[Any]) -> list[NDArray[Any]]:
         """Views of the primal unknowns, and of each multiplier."""

@@ -159,7 +159,7 @@ class Products:
 
     def _keep(self, level: Level, answer: Answer) -> _Kept:
         assert answer.solution is not None
-        sparsity = views.sparsity_view(answer.discretisation.system.matrix) if self._pictures(level.case) else None
+        sparsity = views.sparsity_view(answer.discretisation.system.stored) if self._pictures(level.case) else None
         self._kept[level.case.level] = _Kept(answer.discretisation.function(answer.solution), sparsity)
         return self._kept[level.case.level]
 

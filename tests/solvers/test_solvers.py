@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve, spsolve_triangular
 
 import cutprecond
-from cutprecond.core.sparse import connected_pieces
+from cutprecond.core.graphs import connected_pieces
 from cutprecond.core.threads import using_threads
 from cutprecond.solvers import inverse, spectra
 from cutprecond.solvers.cg import conjugate_gradients

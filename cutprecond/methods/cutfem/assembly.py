@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.stencils import Matrix
 from cutprecond.core.threads import slices
 from cutprecond.fem.assembly import Assembler, Task
 from cutprecond.fem.cut import INTERFACE, Faces
@@ -17,7 +18,7 @@ from cutprecond.methods.cutfem.terms import Form
 _ENTRIES_PER_BATCH = 100_000
 
 
-def assemble(form: Form, *, interface: bool = True, stencils: bool = True) -> tuple[sparse.csr_array, Floats]:
+def assemble(form: Form, *, interface: bool = True, stencils: bool = True) -> tuple[Matrix, Floats]:
     """A and b in the basis `sides`, with or without the terms on Γ.
 
     Without `stencils`, a box grid is assembled cell by cell like any mesh.
@@ -50,7 +51,7 @@ def assemble_mass(form: Form, side: int) -> sparse.csr_array:
     return _add_up(Assembler(space.size, space.fixed_values, [space.dofs(side, cells)], []), tasks)[0]
 
 
-def _add_up(assembler: Assembler, tasks: Iterable[Task]) -> tuple[sparse.csr_array, Floats]:
+def _add_up(assembler: Assembler, tasks: Iterable[Task]) -> tuple[Matrix, Floats]:
     assembler.add_up(tasks)
     return assembler.matrix(), assembler.rhs
 

@@ -7,6 +7,8 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.errors import InputError
+from cutprecond.core.graphs import connected_pieces
+from cutprecond.core.stencils import Matrix
 from cutprecond.methods.cutfem.assembly import assemble, assemble_coupling, assemble_mass
 from cutprecond.methods.cutfem.space import Space
 from cutprecond.methods.cutfem.terms import Form
@@ -14,15 +16,13 @@ from cutprecond.problem.field import format_point
 from cutprecond.solvers.system import System, TwoSides
 
 
-def floating_parts(space: Space, energy: sparse.csr_array) -> Ints:
+def floating_parts(space: Space, energy: Matrix) -> Ints:
     """For each unknown, the number of its part if no Dirichlet value holds that part, or else −1.
 
     A part is a set of unknowns that `energy` connects.
     """
-    from scipy.sparse.csgraph import connected_components
-
-    count, parts = connected_components(energy, directed=False)
-    held = np.zeros(count, bool)
+    parts = connected_pieces(energy, np.zeros(space.size, np.int8))
+    held = np.zeros(parts.max(initial=-1) + 1, bool)
     cells = space.nodes.cells_around(space.fixed)
     for side in space.sides:
         dofs = space.dofs(side, cells[space.cut.labels[cells] != 1 - side])
@@ -47,7 +47,7 @@ def make_two_sides(
 ) -> TwoSides:
     """Assemble the terms apart: at high contrast the weak ones cannot be recovered from their sum."""
     space = form.space
-    energy = assemble(form, interface=False)[0]
+    energy = assemble(form, interface=False)[0].tocsr()
     nodes, sides = space.locate()
     parts = floating_parts(space, energy)
     floating = np.flatnonzero(parts >= 0)

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.sparse import selection
+from cutprecond.core.stencils import Matrix
 from cutprecond.fem.inclusions import Pieces, find_pieces, stiff_side
 from cutprecond.fem.prolongation import sidewise_prolongations
 from cutprecond.methods.cutfem.sides import make_two_sides
@@ -29,7 +30,7 @@ def copy_across(space: Space) -> sparse.csr_array:
     return selection(band, own, (space.size, space.size))
 
 
-def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats) -> System:
+def make_system(form: Form, matrix: Matrix, rhs: Floats) -> System:
     """The system in the chosen basis, from A and b in the basis `sides`."""
     space, dim = form.space, form.space.cut.mesh.dim
     two_sided = len(space.sides) == 2
@@ -52,7 +53,7 @@ def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats) -> System:
         embedding = identity() + copy_across(space) if continuous and not split else identity()
         return Subspace(embedding[:, unknowns], partial(hierarchy, unknowns, continuous=continuous))
 
-    def restrict(block: sparse.csr_array, unknowns: slice | Ints) -> System:
+    def restrict(block: Matrix, unknowns: slice | Ints) -> System:
         within = np.flatnonzero(near[unknowns])
         return System(block, rhs[unknowns], dim, partial(hierarchy, unknowns), {}, within, int(stiff))
 
@@ -63,7 +64,7 @@ def make_system(form: Form, matrix: sparse.csr_array, rhs: Floats) -> System:
     system = in_sides = restrict(matrix, slice(None))
     if split:
         change = identity() + copy_across(space)
-        system = replace(in_sides, matrix=galerkin(matrix, change), rhs=change.T @ rhs, prolongations=from_split)
+        system = replace(in_sides, stored=galerkin(matrix, change), rhs=change.T @ rhs, prolongations=from_split)
     subspaces = {
         "bulk": partial(subspace, slice(space.bulk), continuous=True),
         "band": partial(subspace, slice(space.bulk, None)),

@@ -16,6 +16,7 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.ranks import Ranks
 from cutprecond.core.sparse import per_component
+from cutprecond.core.stencils import Matrix
 from cutprecond.core.threads import in_order
 from cutprecond.fem.quadrature import on_cells
 from cutprecond.fem.rules import data_degree
@@ -59,7 +60,7 @@ class Form:
             [pair[self.outline.wall_side](self.space.fixed_points) for pair in self.problem.boundary]
         )
 
-    def stiffness(self) -> tuple[sparse.csr_array, Floats]:
+    def stiffness(self) -> tuple[Matrix, Floats]:
         """A and f."""
         weights, _, slopes = self._tabulated(self.space)
         products = np.einsum("lq,laiq,lbjq->lijab", weights, slopes, slopes)
@@ -76,7 +77,7 @@ class Form:
         local = -np.einsum("lq,iq,lbjq->lijb", weights, q, slopes)[:, :, :, None]
         matrix, lifted = assemble_on_tree(self.pressures, self.space, local, self.fixed_values)
         local = np.einsum("lq,iq,jq->lij", weights, q, q)[..., None, None]
-        mass = assemble_on_tree(self.pressures, self.pressures, local, np.empty((0, 1)))[0]
+        mass = assemble_on_tree(self.pressures, self.pressures, local, np.empty((0, 1)))[0].tocsr()
         # Interpolated boundary data leak a little, which would leave the singular system without a solution.
         volumes, own = mass.sum(axis=1), self.pressures.owned
         leak, volume = self.ranks.total(np.array([lifted[own].sum(), volumes[own].sum()]))

@@ -81,5 +81,5 @@ def _coarser(parts: Parts, rest: sparse.csr_array) -> Iterator[CoarseConstants]:
         above, coefficients = numbers[parts.sides, parents], np.zeros(len(cells))
         np.maximum.at(coefficients, above, parts.coefficients)
         injection = selection(np.arange(parts.count), above, (parts.count, len(cells)))
-        parts, rest = Parts(mesh, numbers, cells, sides, coefficients), galerkin(rest, injection) / 2
+        parts, rest = Parts(mesh, numbers, cells, sides, coefficients), galerkin(rest, injection).tocsr() / 2
         yield CoarseConstants(injection, partial(_system, parts, rest))

@@ -72,7 +72,8 @@ class Preconditioner(Labelled):
 
     def prepare(self, system: System) -> Iteration:
         """Set up the solve of a system."""
-        return Iteration(Assembled(system.matrix), system.rhs, self.build(system), symmetric=self.symmetric)
+        matrix = system.matrix if system.saddle else system.stored
+        return Iteration(Assembled(matrix), system.rhs, self.build(system), symmetric=self.symmetric)
 
 
 PRECONDITIONERS = Registry[Preconditioner]("preconditioner")

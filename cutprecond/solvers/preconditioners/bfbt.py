@@ -8,7 +8,7 @@ from cutprecond.solvers.factors import factorise
 from cutprecond.solvers.inverse import repeated_inverse
 from cutprecond.solvers.masses import pressure_schur
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
-from cutprecond.solvers.saddle import SADDLE, block_preconditioner, primal_system
+from cutprecond.solvers.saddle import SADDLE, block_preconditioner
 from cutprecond.solvers.system import Apply, System
 
 
@@ -24,7 +24,7 @@ class Bfbt(Preconditioner):
 
     def build(self, system: System) -> Apply:
         assert system.saddle is not None
-        primal, (*pressures, on_interface) = primal_system(system), system.saddle.constraints
+        primal, (*pressures, on_interface) = system.saddle.primal, system.saddle.constraints
         rows = on_interface.matrix
         gram, middle = factorise(sparse.csr_array(rows @ rows.T)), rows @ primal.matrix @ rows.T
         schur = [*map(pressure_schur, pressures), lambda r: gram(middle @ gram(r))]

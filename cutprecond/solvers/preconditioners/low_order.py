@@ -77,6 +77,6 @@ def _w_cycle(constants: Constants, kind: str) -> Apply:
             system, mass, bound = system.like(galerkin(matrix, prolongation)), step.injection.T @ mass, bound / 4
         else:
             system = step.system()
-        levels.append(Level(matrix, prolongation, Smoothing(), 0))
+        levels.append(Level(matrix, prolongation, prolongation.T.tocsr(), Smoothing(), 0))
     coarsest = factorise(system.matrix) if system.size <= _COARSEST[system.dim] else best_cycle(system)
     return Cycle(levels, coarsest, visits=2)

@@ -39,16 +39,16 @@ class Jacobi(Preconditioner):
             raise InputError("the backend petsc takes only one", ("sweeps",))
 
     def build(self, system: System) -> Apply:
-        scaling = inverse_diagonal(system.matrix, definite=system.definite)
+        scaling = inverse_diagonal(system.stored, definite=system.definite)
         if self.sweeps > 1:
             root = np.sqrt(np.abs(scaling))
-            gershgorin = (root * absolute_product(system.matrix, root)).max(initial=1.0)
+            gershgorin = (root * absolute_product(system.stored, root)).max(initial=1.0)
             scaling *= min(1.0, 4 / (3 * gershgorin))
 
         def apply(r: Floats) -> Floats:
             x = scaling * r
             for _ in range(self.sweeps - 1):
-                x += scaling * residual(system.matrix, x, r)
+                x += scaling * residual(system.stored, x, r)
             return x
 
         return apply
@@ -63,4 +63,4 @@ class SymmetricGaussSeidel(Preconditioner):
     sweeps: Count = Field(1, description="Pairs of a forward and a backward sweep.")
 
     def build(self, system: System) -> Apply:
-        return partial(GaussSeidel(system.matrix, natural=True, definite=system.definite).solve, sweeps=self.sweeps)
+        return partial(GaussSeidel(system.stored, natural=True, definite=system.definite).solve, sweeps=self.sweeps)

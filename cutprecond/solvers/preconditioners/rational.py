@@ -11,7 +11,7 @@ from cutprecond.solvers.factors import factorise
 from cutprecond.solvers.inverse import repeated_inverse
 from cutprecond.solvers.masses import mass_inverse, pressure_schur
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
-from cutprecond.solvers.saddle import SADDLE, block_preconditioner, primal_system
+from cutprecond.solvers.saddle import SADDLE, block_preconditioner
 from cutprecond.solvers.system import Apply, System
 
 _ACCURACY = 1e-6
@@ -30,7 +30,7 @@ class Rational(Preconditioner):
         *pressures, on_interface = system.saddle.constraints
         assert on_interface.stiffness is not None
         schur = [*map(pressure_schur, pressures), root_inverse(on_interface.stiffness(), on_interface.mass)]
-        return block_preconditioner(system.saddle, repeated_inverse(primal_system(system)), schur, triangular=False)
+        return block_preconditioner(system.saddle, repeated_inverse(system.saddle.primal), schur, triangular=False)
 
 
 def root_inverse(stiffness: sparse.csr_array, mass: sparse.csr_array) -> Apply:

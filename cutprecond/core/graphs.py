@@ -1,0 +1,36 @@
+"""The graph of a symmetric matrix."""
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.jit import kernel
+from cutprecond.core.stencils import Matrix, row_of, rows_of
+
+
+def connected_pieces(matrix: Matrix, labels: Ints) -> Ints:
+    """For each row, the number of its piece: the rows of one label that entries connect."""
+    return _join_rows(*rows_of(matrix), labels)
+
+
+@kernel
+def _join_rows(starts: Ints, columns: Ints, _: Floats, kinds: Ints, bases: Ints, labels: Ints) -> Ints:
+    """Union–find, in which every row points to an earlier one or to itself."""
+    above = np.empty(len(labels), np.int32)
+    for row in range(len(labels)):
+        above[row] = root = row
+        low, high, base = row_of(starts, kinds, bases, row)
+        for k in range(low, high):
+            other = int(np.int64(np.uint32(columns[k] + base)))
+            if other < row and above[np.uint64(other)] != root and labels[other] == labels[row]:
+                while above[other] != other:
+                    above[other] = above[above[other]]
+                    other = above[other]
+                above[root] = above[other] = min(root, other)
+                above[row] = root = min(root, other)
+    count = 0
+    for row in range(len(labels)):
+        if above[row] == row:
+            above[row], count = count, count + 1
+        else:
+            above[row] = above[above[row]]
+    return above

@@ -1,0 +1,244 @@
+"""Sparse matrices most of whose rows are shifted copies of a few, as on a grid away from the interface."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.jit import inlined, kernel
+from cutprecond.core.sparse import csr_from_parts, parts, row_starts
+from cutprecond.core.threads import over_ranges
+
+WORTH_IT = 400_000
+"""Entries. A smaller matrix stays in the cache as it is."""
+
+MAX_PERIOD = 6
+"""The three components of a vertex and of the node after it."""
+
+MAX_REPEATS = 256
+_MIN_REPEATS = 4
+_SLOTS = 1 << 14
+_NO_INDICES = np.empty(0, np.uint32)
+
+
+class Rows(NamedTuple):
+    """A matrix for kernels, which find a row with `row_of`. For CSR, `kinds` and `bases` are empty."""
+
+    starts: Ints
+    columns: Ints
+    entries: Floats
+    kinds: Ints
+    bases: Ints
+
+
+class Runs(NamedTuple):
+    """Consecutive stretches of rows. In each, a row is the one `period` before it, moved by `shift` columns."""
+
+    bounds: Ints
+    periods: Ints  # 0 where rows do not repeat
+    shifts: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class StencilMatrix:
+    """Row i is row `kinds[i]` of a table in CSR form, whose columns count from `bases[i]`.
+
+    In a square matrix that is i. A row that is like no other has a kind of its own. The methods are those of SciPy's.
+    """
+
+    starts: Ints
+    offsets: Ints
+    entries: Floats
+    kinds: Ints
+    bases: Ints
+    width: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.kinds), self.width
+
+    @cached_property
+    def nnz(self) -> int:
+        return int(self.row_lengths().sum(dtype=np.int64))
+
+    @cached_property
+    def runs(self) -> Runs:
+        return Runs(*(array.copy() for array in _find_runs(self.kinds, self.bases)))
+
+    def row_lengths(self) -> Ints:
+        return np.diff(self.starts).take(self.kinds)
+
+    def diagonal_of_kinds(self) -> Floats:
+        places, diagonal = np.flatnonzero(self.offsets == 0), np.zeros(len(self.starts) - 1)
+        diagonal[np.searchsorted(self.starts, places, "right") - 1] = self.entries[places]
+        return diagonal
+
+    def diagonal(self) -> Floats:
+        return self.diagonal_of_kinds().take(self.kinds)
+
+    def __getitem__(self, rows: Ints | slice) -> sparse.csr_array:
+        kinds, bases = self.kinds[rows], self.bases[rows]
+        starts = row_starts(np.diff(self.starts).take(kinds))
+        columns, entries = np.empty(starts[-1], np.int32), np.empty(starts[-1])
+        table = self.starts, self.offsets, self.entries
+        over_ranges(_expand, len(kinds), *table, kinds, bases, starts, columns, entries, grain=20_000)
+        return csr_from_parts(starts, columns, entries, self.width)
+
+    def tocsr(self) -> sparse.csr_array:
+        """It is made once, and then kept."""
+        return self._csr
+
+    @cached_property
+    def _csr(self) -> sparse.csr_array:
+        return self[:]
+
+    def __add__(self, few_rows: sparse.csr_array) -> "StencilMatrix":
+        rows = np.flatnonzero(np.diff(few_rows.indptr))
+        joined = _join([self, as_stencils(self[rows] + few_rows[rows], rows)])
+        kinds = joined.kinds[: len(self.kinds)].copy()
+        kinds[rows] = joined.kinds[len(self.kinds) :]
+        return replace(joined, kinds=kinds, bases=self.bases)
+
+
+Matrix: TypeAlias = sparse.csr_array | StencilMatrix
+
+
+def rows_of(matrix: Matrix) -> Rows:
+    if not isinstance(matrix, StencilMatrix):
+        return Rows(*parts(matrix), _NO_INDICES, _NO_INDICES)
+    starts, offsets, kinds, bases = (
+        index.view(np.uint32) for index in (matrix.starts, matrix.offsets, matrix.kinds, matrix.bases)
+    )
+    return Rows(starts, offsets, matrix.entries, kinds, bases)
+
+
+@inlined
+def row_of(starts: Ints, kinds: Ints, bases: Ints, row: int | np.integer[Any]) -> tuple[np.uint32, np.uint32, np.uint32]:
+    """Where a row's entries begin and end, and what to add to their columns, modulo 2³²."""
+    at = np.uint64(row)
+    if len(kinds):
+        return starts[kinds[at]], starts[np.uint64(kinds[at]) + np.uint64(1)], bases[at]
+    return starts[at], starts[at + np.uint64(1)], np.uint32(0)
+
+
+def as_stencils(matrix: sparse.csr_array, diagonal: Ints | None = None) -> StencilMatrix:
+    """Find the rows that are copies. For some rows of a square matrix, `diagonal` holds their numbers."""
+    height, width = matrix.shape
+    if diagonal is None and height != width:
+        bases = np.append(matrix.indices, 0)[matrix.indptr[:-1]].astype(np.int32, copy=False)
+    else:
+        bases = np.arange(height, dtype=np.int32) if diagonal is None else diagonal.astype(np.int32)
+    table = np.empty(height + 1, np.int32), np.empty(matrix.nnz, np.int32), np.empty(matrix.nnz)
+    kinds, count = _tabulate(*parts(matrix), matrix.data.view(np.uint64), bases, *table)
+    end = table[0][count]
+    return StencilMatrix(
+        table[0][: count + 1].copy(), table[1][:end].copy(), table[2][:end].copy(), kinds, bases, width
+    )
+
+
+def stack_rows(blocks: Iterable[StencilMatrix]) -> Matrix:
+    """The matrix with these rows, as CSR if it is small or if few of them are copies."""
+    return _if_worth_it(_join(list(blocks)))
+
+
+def place_rows(blocks: list[StencilMatrix]) -> Matrix:
+    """The same for a square matrix whose blocks hold its rows in any order."""
+    joined = _join(blocks)
+    kinds = np.empty_like(joined.kinds)
+    kinds[joined.bases] = joined.kinds
+    return _if_worth_it(replace(joined, kinds=kinds, bases=np.arange(len(kinds), dtype=np.int32)))
+
+
+def _if_worth_it(matrix: StencilMatrix) -> Matrix:
+    return matrix if matrix.nnz >= max(WORTH_IT, 1.5 * len(matrix.entries)) else matrix[:]
+
+
+def _join(blocks: list[StencilMatrix]) -> StencilMatrix:
+    firsts = np.cumsum([0, *(len(block.starts) - 1 for block in blocks)]).tolist()
+    return StencilMatrix(
+        row_starts(np.concatenate([np.diff(block.starts) for block in blocks])),
+        np.concatenate([block.offsets for block in blocks]),
+        np.concatenate([block.entries for block in blocks]),
+        np.concatenate([block.kinds + first for block, first in zip(blocks, firsts, strict=False)]),
+        np.concatenate([block.bases for block in blocks]),
+        blocks[0].width,
+    )
+
+
+@kernel
+def _tabulate(
+    starts: Ints,
+    columns: Ints,
+    entries: Floats,
+    bits: Ints,
+    bases: Ints,
+    table_starts: Ints,
+    offsets: Ints,
+    table: Floats,
+) -> tuple[Ints, int]:
+    """A row is compared with the last one that had its hash. If that misses a copy, the table only gets longer."""
+    kinds, recent, count = np.empty(len(bases), np.int32), np.full(_SLOTS, -1, np.int32), 0
+    table_starts[0] = 0
+    for row in range(len(bases)):
+        low, length, base = starts[row], starts[row + 1] - starts[row], bases[row]
+        code = np.uint64(length)
+        for k in range(low, starts[row + 1]):
+            code = np.uint64(33) * code + np.uint64(np.uint32(columns[k] - base)) + (bits[k] >> np.uint64(20))
+        slot = (code * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)) % np.uint64(_SLOTS)
+        kind = recent[slot]
+        same = kind >= 0 and table_starts[kind + 1] - table_starts[kind] == length
+        at = np.uint64(table_starts[kind] if same else table_starts[count])
+        for k in range(length if same else np.uint64(0)):
+            same &= (offsets[at + k] == np.int32(columns[low + k] - base)) & (table[at + k] == entries[low + k])
+        if not same:
+            at, kind, recent[slot] = np.uint64(table_starts[count]), count, count
+            for k in range(length):
+                offsets[at + k], table[at + k] = columns[low + k] - base, entries[low + k]
+            count += 1
+            table_starts[count] = at + length
+        kinds[row] = kind
+    return kinds, count
+
+
+@kernel
+def _expand(
+    start: int,
+    stop: int,
+    table_starts: Ints,
+    offsets: Ints,
+    table: Floats,
+    kinds: Ints,
+    bases: Ints,
+    starts: Ints,
+    columns: Ints,
+    entries: Floats,
+) -> None:
+    for row in range(start, stop):
+        source, at = np.uint64(table_starts[kinds[row]]), np.uint64(starts[row])
+        for k in range(np.uint64(starts[row + 1] - starts[row])):
+            columns[at + k], entries[at + k] = offsets[source + k] + bases[row], table[source + k]
+
+
+@kernel
+def _find_runs(kinds: Ints, bases: Ints) -> tuple[Ints, Ints, Ints]:
+    size, count, row = len(kinds), 0, 0
+    bounds, periods, shifts = np.empty(size + 1, np.int32), np.empty(size, np.int32), np.empty(size, np.int32)
+    while row < size:
+        period, shift, end = 0, 0, row + 1
+        for trial in range(1, min(MAX_PERIOD, (size - row) // _MIN_REPEATS) + 1):
+            step, at, limit = bases[row + trial] - bases[row], row + trial, min(row + trial * MAX_REPEATS, size)
+            while at < limit and kinds[at] == kinds[at - trial] and bases[at] - bases[at - trial] == step:
+                at += 1
+            if step > 0 and at - row >= trial * _MIN_REPEATS:
+                period, shift, end = trial, step, at
+                break
+        if period or not count or periods[count - 1] or row - bounds[count - 1] >= MAX_REPEATS:
+            bounds[count], periods[count], shifts[count] = row, period, shift
+            count += 1
+        row = end
+    bounds[count] = size
+    return bounds[: count + 1], periods[:count], shifts[:count]

@@ -1,0 +1,176 @@
+"""Products and Gauss–Seidel sweeps with a `StencilMatrix`. Within a run, the inner loops go across the rows.
+
+Their plain counterparts are the CSR kernels of `products.py` and `gauss_seidel.py`.
+"""
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.jit import inlined, kernel, ordered_kernel
+from cutprecond.core.stencils import MAX_PERIOD, MAX_REPEATS
+
+
+@ordered_kernel
+def multiply_runs(
+    start: int,
+    stop: int,
+    bounds: Ints,
+    periods: Ints,
+    shifts: Ints,
+    starts: Ints,
+    offsets: Ints,
+    entries: Floats,
+    kinds: Ints,
+    bases: Ints,
+    x: Floats,
+    sign: float,
+    added: Floats,
+    out: Floats,
+) -> None:
+    """out = added + sign · A x. Each row is summed in the order of CSR, so the two agree to the last bit."""
+    sums = np.empty(MAX_REPEATS)
+    for run in range(start, stop):
+        first, end, period = np.uint64(bounds[run]), np.uint64(bounds[run + 1]), np.uint64(periods[run])
+        for row in range(first, first + period if period else end):
+            low, high, base = starts[kinds[row]], starts[np.uint64(kinds[row]) + np.uint64(1)], bases[row]
+            if not period:
+                total = 0.0
+                for k in range(low, high):
+                    total += entries[k] * x[np.uint32(offsets[k] + base)]
+                out[row] = added[row] + sign * total if len(added) else total
+                continue
+            count = (end - row + period - np.uint64(1)) // period
+            _sum_rows(sums, count, offsets, entries, low, high, base, np.uint64(shifts[run]), x)
+            if len(added):
+                for j in range(count):
+                    out[row + j * period] = added[row + j * period] + sign * sums[j]
+            else:
+                for j in range(count):
+                    out[row + j * period] = sums[j]
+
+
+@kernel
+def relax_runs(
+    start: int,
+    stop: int,
+    chunks: Ints,
+    step: int,
+    bounds: Ints,
+    periods: Ints,
+    starts: Ints,
+    offsets: Ints,
+    entries: Floats,
+    kinds: Ints,
+    scaling: Floats,
+    x: Floats,
+    rhs: Floats,
+) -> None:
+    """Sweep over chunks of rows, forward or backward. `scaling` is by kind.
+
+    A run's residuals are taken at once, before any of its unknowns changes. What then remains of Gauss–Seidel is a
+    triangular solve with the few entries that lie within the run.
+    """
+    sums, change = np.empty(MAX_REPEATS), np.zeros((MAX_PERIOD + 1) * MAX_REPEATS)
+    near, counts = np.empty((MAX_PERIOD, MAX_PERIOD * MAX_REPEATS), np.uint32), np.zeros(MAX_PERIOD, np.int64)
+    for chunk in range(start, stop):
+        lowest = np.searchsorted(bounds, chunks[chunk, 0], "right") - 1
+        runs = np.searchsorted(bounds, chunks[chunk, 1]) - lowest
+        for i in range(runs):
+            run = lowest + (i if step > 0 else runs - 1 - i)
+            first, end = max(bounds[run], chunks[chunk, 0]), min(bounds[run + 1], chunks[chunk, 1])
+            period, length = int(np.int64(periods[run])), end - first
+            if not period or length <= period:
+                _relax_rows(first, end, step, starts, offsets, entries, kinds, scaling, x, rhs)
+                continue
+            for phase in range(period):
+                row, stride, kind = np.uint64(first + phase), np.uint64(period), kinds[first + phase]
+                count, factor = np.uint64((length - phase + period - 1) // period), scaling[kind]
+                _sum_rows(sums, count, offsets, entries, starts[kind], starts[kind + 1], np.uint32(row), stride, x)
+                for j in range(count):
+                    change[np.uint64(phase) + j * stride] = factor * (rhs[row + j * stride] - sums[j])
+                counts[phase] = 0
+                for k in range(starts[kind], starts[kind + 1]):
+                    if 0 < -step * np.int32(offsets[k]) < length:
+                        near[phase, counts[phase]] = k
+                        counts[phase] += 1
+            if period == 1 and counts[0] == 1 and np.int32(offsets[near[0, 0]]) == -step:
+                coupling, last = entries[near[0, 0]] * scaling[kinds[first]], 0.0
+                for place in range(length):
+                    at = np.uint64(place if step > 0 else length - 1 - place)
+                    last = change[at] - coupling * last
+                    x[np.uint64(first) + at] += last
+                continue
+            phase = 0 if step > 0 else (length - 1) % period
+            for place in range(length):
+                here, total = place if step > 0 else length - 1 - place, 0.0
+                for n in range(counts[phase]):
+                    there = np.uint64(here + np.int32(offsets[near[phase, n]]))
+                    total += entries[near[phase, n]] * change[there] if there < np.uint64(length) else 0.0
+                change[np.uint64(here)] -= scaling[kinds[first + phase]] * total
+                x[np.uint64(first + here)] += change[np.uint64(here)]
+                phase += step
+                phase = 0 if phase == period else period - 1 if phase < 0 else phase
+
+
+@inlined
+def _sum_rows(
+    sums: Floats,
+    count: np.uint64,
+    offsets: Ints,
+    entries: Floats,
+    low: np.uint32,
+    high: np.uint32,
+    base: np.uint32,
+    shift: np.uint64,
+    x: Floats,
+) -> None:
+    """The products of `count` copies of a row, each `shift` columns on. Four entries share a pass over the sums."""
+    for j in range(count):
+        sums[j] = 0.0
+    for k in range(np.int64(low), np.int64(high), 4):
+        a, i0 = _entry(offsets, entries, k, high, base)
+        b, i1 = _entry(offsets, entries, k + 1, high, base)
+        c, i2 = _entry(offsets, entries, k + 2, high, base)
+        d, i3 = _entry(offsets, entries, k + 3, high, base)
+        if shift == 1:  # which the compiler must know to vectorise
+            for j in range(count):
+                sums[j] = sums[j] + a * x[i0 + j] + b * x[i1 + j] + c * x[i2 + j] + d * x[i3 + j]
+        else:
+            for j in range(count):
+                at = j * shift
+                sums[j] = sums[j] + a * x[i0 + at] + b * x[i1 + at] + c * x[i2 + at] + d * x[i3 + at]
+
+
+@inlined
+def _entry(offsets: Ints, entries: Floats, k: int, high: np.uint32, base: np.uint32) -> tuple[float, np.uint64]:
+    """An entry and its column. Beyond the row's end it is zero."""
+    at = np.uint64(k if k < high else np.int64(high) - 1)
+    return entries[at] if k < high else 0.0, np.uint64(np.uint32(offsets[at] + base))
+
+
+@ordered_kernel
+def _relax_rows(
+    first: int,
+    end: int,
+    step: int,
+    starts: Ints,
+    offsets: Ints,
+    entries: Floats,
+    kinds: Ints,
+    scaling: Floats,
+    x: Floats,
+    rhs: Floats,
+) -> None:
+    """Row by row, with two sums that do not wait for each other."""
+    one, two = np.uint64(1), np.uint64(2)
+    for i in range(end - first):
+        row = np.uint64(first + i if step > 0 else end - 1 - i)
+        kind = np.uint64(kinds[row])
+        k, high, even, odd = np.uint64(starts[kind]), np.uint64(starts[kind + one]), rhs[row], 0.0
+        while k + one < high:
+            even -= entries[k] * x[np.uint32(offsets[k] + row)]
+            odd -= entries[k + one] * x[np.uint32(offsets[k + one] + row)]
+            k += two
+        if k < high:
+            even -= entries[k] * x[np.uint32(offsets[k] + row)]
+        x[row] += scaling[kind] * (even + odd)
