@@ -20,7 +20,7 @@ MAX_PERIOD = 6
 """The three components of a vertex and of the node after it."""
 
 MAX_REPEATS = 256
-_MIN_REPEATS = 4
+_MIN_REPEATS = 4  # which the kernels of `solvers/runs.py` rely on
 _SLOTS = 1 << 14
 _NO_INDICES = np.empty(0, np.uint32)
 
@@ -117,7 +117,9 @@ def rows_of(matrix: Matrix) -> Rows:
 
 
 @inlined
-def row_of(starts: Ints, kinds: Ints, bases: Ints, row: int | np.integer[Any]) -> tuple[np.uint32, np.uint32, np.uint32]:
+def row_of(
+    starts: Ints, kinds: Ints, bases: Ints, row: int | np.integer[Any]
+) -> tuple[np.uint32, np.uint32, np.uint32]:
     """Where a row's entries begin and end, and what to add to their columns, modulo 2³²."""
     at = np.uint64(row)
     if len(kinds):
@@ -128,8 +130,8 @@ def row_of(starts: Ints, kinds: Ints, bases: Ints, row: int | np.integer[Any]) -
 def as_stencils(matrix: sparse.csr_array, diagonal: Ints | None = None) -> StencilMatrix:
     """Find the rows that are copies. For some rows of a square matrix, `diagonal` holds their numbers."""
     height, width = matrix.shape
-    if diagonal is None and height != width:
-        bases = np.append(matrix.indices, 0)[matrix.indptr[:-1]].astype(np.int32, copy=False)
+    if diagonal is None and height != width and matrix.nnz:
+        bases = matrix.indices.take(matrix.indptr[:-1], mode="clip").astype(np.int32, copy=False)
     else:
         bases = np.arange(height, dtype=np.int32) if diagonal is None else diagonal.astype(np.int32)
     table = np.empty(height + 1, np.int32), np.empty(matrix.nnz, np.int32), np.empty(matrix.nnz)

@@ -1,7 +1,7 @@
 """Errors against the exact solution over the discrete subdomains, for a polynomial on each side of each cell."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
 
@@ -12,8 +12,10 @@ from cutprecond.core.threads import in_order
 from cutprecond.fem.cut import INTERFACE, REGIONS
 from cutprecond.fem.quadrature import Quadrature, on_cells
 from cutprecond.fem.rules import data_degree
+from cutprecond.fem.whole_boxes import whole_boxes
 from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.methods.solution import CutSolution
+from cutprecond.problem.program import Program
 
 _VALUES_PER_BATCH = 50_000
 
@@ -50,11 +52,23 @@ def measure_errors(
         on_interface = [(0.0, 0.0, energy(part, rules[INTERFACE]))] if energy else []
         return [on_points(side, cut.cells[part], rules[side]) for side in sides] + on_interface
 
-    length = _VALUES_PER_BATCH // element.size
-    tasks: chain[Callable[[], list[tuple[float, float, float]]]] = chain(
-        (partial(on_cut, part) for part in cut.batches(degree)),
-        (partial(on_uncut, side, cells) for side in sides for cells in cut.uncut_batches(side, length)),
-    )
-    terms = zip((0.0, 0.0, 0.0), *chain.from_iterable(in_order(lambda task: task(), tasks)), strict=True)
+    def in_boxes(side: int, program: Program, part: slice) -> list[tuple[float, float, float]]:
+        assert boxes is not None
+        assert at_nodes is not None
+        return [(*boxes.squared_errors(side, part, exact[side], program, at_nodes.numbers[side], at_nodes.values), 0.0)]
+
+    length, at_nodes = _VALUES_PER_BATCH // element.size, solution.at_nodes
+    boxes = whole_boxes(cut, at_nodes.nodes, element, whole.rule) if at_nodes and not energy else None
+
+    def tasks() -> Iterator[Callable[[], list[tuple[float, float, float]]]]:
+        yield from (partial(on_cut, part) for part in cut.batches(degree))
+        for side in sides:
+            if boxes:
+                program = boxes.program(exact[side])
+                yield from (partial(in_boxes, side, program, part) for part in boxes.batches(side))
+            batches = boxes.other_cells(side, length) if boxes else cut.uncut_batches(side, length)
+            yield from (partial(on_uncut, side, cells) for cells in batches)
+
+    terms = zip((0.0, 0.0, 0.0), *chain.from_iterable(in_order(lambda task: task(), tasks())), strict=True)
     norms = np.sqrt(cut.mesh.ranks.total(np.array([math.fsum(squares) for squares in terms])))
     return dict(zip(["error_l2", "error_h1", "error_energy"][: 3 if energy else 2], norms.tolist(), strict=False))

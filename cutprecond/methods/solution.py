@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutprecond.core.arrays import Floats, Ints
+from cutprecond.fem.assembly import gather
 from cutprecond.fem.cut import CUT, Cut
 from cutprecond.fem.element import Element
 from cutprecond.fem.quadrature import Quadrature, at_points, on_cells
 from cutprecond.fem.subdivision import pieces_of, subdivide
+from cutprecond.mesh.nodes import Nodes
 from cutprecond.problem.equations import Diffusion
 
 POINTS_PER_BATCH = 40_000
@@ -40,7 +42,10 @@ Fields: TypeAlias = dict[str, NDArray[Any]]
 class Solution(ABC):
     """Work on all cells comes as a task for each batch, which threads may take."""
 
-    continuous: bool  # within each side
+    @property
+    @abstractmethod
+    def continuous(self) -> bool:
+        """Within each side."""
 
     @property
     @abstractmethod
@@ -92,6 +97,15 @@ class Solution(ABC):
         return np.vstack([level, values])
 
 
+class AtNodes(NamedTuple):
+    nodes: Nodes
+    numbers: Ints  # (sides, nodes): where in `values`
+    values: Floats
+
+    def on_cells(self, side: int, cells: Ints) -> Floats:
+        return gather(self.values, gather(self.numbers[side], self.nodes.of_cells(cells)))
+
+
 @dataclass(frozen=True)
 class CutSolution(Solution):
     """A polynomial on each side of each cell."""
@@ -100,8 +114,12 @@ class CutSolution(Solution):
     element: Element
     problem: Diffusion
     nodal: Callable[[int, Ints], Floats]  # its values (size, cells) on one side of some cells
-    continuous: bool = False
+    at_nodes: AtNodes | None = None  # the same, if u is continuous on each side
     own_flux: Callable[[Ints, Quadrature], Floats] | None = None  # in place of −α∇u
+
+    @property
+    def continuous(self) -> bool:
+        return self.at_nodes is not None
 
     @property
     def bounds(self) -> Floats:

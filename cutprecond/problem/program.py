@@ -13,24 +13,25 @@ from typing import NamedTuple
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.jit import kernel, ordered_kernel
+from cutprecond.core.jit import call_address, kernel, ordered_kernel
 from cutprecond.problem.expression import OPERATIONS, Expression, constant, expand_small_power, in_evaluation_order
 from cutprecond.problem.samples import Samples, interpolate
 
 BLOCK = 256
-_STRIDE = BLOCK + 8  # or loads would wait for stores to other registers at the same offset in a page
-_CODES = {name: code for code, name in enumerate(name for name in (*OPERATIONS, "look_up") if name != "small_power")}
+STRIDE = BLOCK + 8  # or loads would wait for stores to other registers at the same offset in a page
+_NAMES = (*OPERATIONS, "look_up", "product_plus", "product_times")
+CODES = {name: code for code, name in enumerate(name for name in _NAMES if name != "small_power")}
 (_ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _SQRT, _EXP, _LOG, _SIN, _COS, _TAN, _ASIN, _ACOS, _ATAN,
  _SINH, _COSH, _TANH, _ASINH, _ACOSH, _ATANH, _ERF, _ABS, _SIGN, _MIN, _MAX, _ATAN2,
- _LOOK_UP) = range(len(_CODES))  # fmt: skip
-_PRODUCT_PLUS, _PRODUCT_TIMES = len(_CODES), len(_CODES) + 1
+ _LOOK_UP, _PRODUCT_PLUS, _PRODUCT_TIMES) = range(len(CODES))  # fmt: skip
 
 
 class Program(NamedTuple):
     """Registers 0 to 2 hold the coordinates, the next ones the constants, the rest partial results.
 
-    `instructions` has five columns. Its first entry is the row at which they end, and each row in between has an
-    operation, a target register and three operand registers. The words of any samples follow.
+    `instructions` has five columns. Its first entries are the row at which they end, and the address of their machine
+    code or 0. Each row in between has an operation, a target register and three operand registers. The words of any
+    samples follow.
     """
 
     instructions: Ints
@@ -88,7 +89,7 @@ def with_gradient(expression: Expression) -> Program:
 def _allocate(steps: Sequence[tuple[str, float, float]], outputs: Sequence[int], words: Sequence[Ints]) -> Program:
     """Give each step a register, reusing those whose value is no longer needed."""
     constants = [i for i, step in enumerate(steps) if step[0] == "constant"]
-    operations = {i: (_CODES[name], int(a), int(b), int(b)) for i, (name, a, b) in enumerate(steps) if name in _CODES}
+    operations = {i: (CODES[name], int(a), int(b), int(b)) for i, (name, a, b) in enumerate(steps) if name in CODES}
     _fuse(operations, outputs)
     last_use = {operand: i for i, (_, *operands) in operations.items() for operand in operands}
     register = {step: place for place, step in enumerate([0, 1, 2, *constants])}
@@ -125,9 +126,9 @@ def _fuse(operations: dict[int, tuple[int, int, int, int]], outputs: Sequence[in
 @kernel
 def make_registers(constants: Floats, count: int) -> Floats:
     """The registers (count, at least BLOCK) of a program, with its constants loaded."""
-    storage = np.zeros(count * _STRIDE + 8)
+    storage = np.zeros(count * STRIDE + 8)
     aligned = -np.int64(storage.ctypes.data // 8) % 8  # loads across cache lines cost double
-    registers = storage[aligned : aligned + count * _STRIDE].reshape(count, _STRIDE)
+    registers = storage[aligned : aligned + count * STRIDE].reshape(count, STRIDE)
     for k in range(len(constants)):
         for i in range(BLOCK):
             registers[3 + k, i] = constants[k]
@@ -137,6 +138,9 @@ def make_registers(constants: Floats, count: int) -> Floats:
 @ordered_kernel
 def execute(instructions: Ints, r: Floats, size: int) -> None:
     """Run a program on the first `size` points in its registers."""
+    if instructions[0, 1]:
+        call_address(instructions[0, 1], r.ctypes.data, size)
+        return
     end = int(np.int64(instructions[0, 0]))
     for k in range(1, end):
         code, t = instructions[k, 0], instructions[k, 1]
@@ -223,8 +227,8 @@ def _run(instructions: Ints, constants: Floats, outputs: Ints, count: int, point
     return finite
 
 
-_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+LOG2_HIGH, LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 
 
 @ordered_kernel
@@ -232,7 +236,7 @@ def _exp(x: float) -> float:
     """exp(x) = 2ᵏ exp(x − k log 2), to rounding. Unlike the C library's, it vectorises."""
     clipped = -750.0 if x < -750.0 else 750.0 if x > 750.0 else x
     k = np.floor(clipped * 1.4426950408889634 + 0.5)
-    series = _polynomial(clipped - k * _LOG2_HIGH - k * _LOG2_LOW)
+    series = _polynomial(clipped - k * LOG2_HIGH - k * LOG2_LOW)
     half = np.floor(0.5 * k)  # two factors, so that neither overflows
     return series * _power_of_two(half) * _power_of_two(k - half)
 
@@ -240,7 +244,7 @@ def _exp(x: float) -> float:
 @kernel
 def _polynomial(x: float) -> float:
     total = 0.0
-    for coefficient in _EXP_SERIES:
+    for coefficient in EXP_SERIES:
         total = total * x + coefficient
     return total
 

@@ -1,4 +1,4 @@
-"""Products and Gauss–Seidel sweeps with a `StencilMatrix`. Within a run, the inner loops go across the rows.
+"""Products and Gauss–Seidel sweeps with a `StencilMatrix`. Within a run, four rows share each entry.
 
 Their plain counterparts are the CSR kernels of `products.py` and `gauss_seidel.py`.
 """
@@ -8,6 +8,8 @@ import numpy as np
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import inlined, kernel, ordered_kernel
 from cutprecond.core.stencils import MAX_PERIOD, MAX_REPEATS
+
+_ONE, _TWO, _THREE, _FOUR = map(np.uint64, range(1, 5))
 
 
 @ordered_kernel
@@ -31,16 +33,20 @@ def multiply_runs(
     sums = np.empty(MAX_REPEATS)
     for run in range(start, stop):
         first, end, period = np.uint64(bounds[run]), np.uint64(bounds[run + 1]), np.uint64(periods[run])
+        shift = np.uint64(shifts[run])
         for row in range(first, first + period if period else end):
-            low, high, base = starts[kinds[row]], starts[np.uint64(kinds[row]) + np.uint64(1)], bases[row]
+            low, high, base = starts[kinds[row]], starts[np.uint64(kinds[row]) + _ONE], bases[row]
             if not period:
                 total = 0.0
                 for k in range(low, high):
                     total += entries[k] * x[np.uint32(offsets[k] + base)]
                 out[row] = added[row] + sign * total if len(added) else total
                 continue
-            count = (end - row + period - np.uint64(1)) // period
-            _sum_rows(sums, count, offsets, entries, low, high, base, np.uint64(shifts[run]), x)
+            count = (end - row + period - _ONE) // period
+            for block in range(np.uint64(0), count, _FOUR):
+                j = min(block, count - _FOUR)  # the last four may overlap those before
+                four = _four_rows(offsets, entries, low, high, base + j * shift, shift, x)
+                sums[j], sums[j + _ONE], sums[j + _TWO], sums[j + _THREE] = four
             if len(added):
                 for j in range(count):
                     out[row + j * period] = added[row + j * period] + sign * sums[j]
@@ -70,7 +76,7 @@ def relax_runs(
     A run's residuals are taken at once, before any of its unknowns changes. What then remains of Gauss–Seidel is a
     triangular solve with the few entries that lie within the run.
     """
-    sums, change = np.empty(MAX_REPEATS), np.zeros((MAX_PERIOD + 1) * MAX_REPEATS)
+    change = np.empty(MAX_PERIOD * MAX_REPEATS)
     near, counts = np.empty((MAX_PERIOD, MAX_PERIOD * MAX_REPEATS), np.uint32), np.zeros(MAX_PERIOD, np.int64)
     for chunk in range(start, stop):
         lowest = np.searchsorted(bounds, chunks[chunk, 0], "right") - 1
@@ -79,15 +85,18 @@ def relax_runs(
             run = lowest + (i if step > 0 else runs - 1 - i)
             first, end = max(bounds[run], chunks[chunk, 0]), min(bounds[run + 1], chunks[chunk, 1])
             period, length = int(np.int64(periods[run])), end - first
-            if not period or length <= period:
+            if not period or length < 4 * period:
                 _relax_rows(first, end, step, starts, offsets, entries, kinds, scaling, x, rhs)
                 continue
             for phase in range(period):
                 row, stride, kind = np.uint64(first + phase), np.uint64(period), kinds[first + phase]
                 count, factor = np.uint64((length - phase + period - 1) // period), scaling[kind]
-                _sum_rows(sums, count, offsets, entries, starts[kind], starts[kind + 1], np.uint32(row), stride, x)
-                for j in range(count):
-                    change[np.uint64(phase) + j * stride] = factor * (rhs[row + j * stride] - sums[j])
+                for block in range(np.uint64(0), count, _FOUR):
+                    at = min(block, count - _FOUR) * stride
+                    four = _four_rows(offsets, entries, starts[kind], starts[kind + 1], row + at, stride, x)
+                    for total in four:
+                        change[np.uint64(phase) + at] = factor * (rhs[row + at] - total)
+                        at += stride
                 counts[phase] = 0
                 for k in range(starts[kind], starts[kind + 1]):
                     if 0 < -step * np.int32(offsets[k]) < length:
@@ -113,39 +122,18 @@ def relax_runs(
 
 
 @inlined
-def _sum_rows(
-    sums: Floats,
-    count: np.uint64,
-    offsets: Ints,
-    entries: Floats,
-    low: np.uint32,
-    high: np.uint32,
-    base: np.uint32,
-    shift: np.uint64,
-    x: Floats,
-) -> None:
-    """The products of `count` copies of a row, each `shift` columns on. Four entries share a pass over the sums."""
-    for j in range(count):
-        sums[j] = 0.0
-    for k in range(np.int64(low), np.int64(high), 4):
-        a, i0 = _entry(offsets, entries, k, high, base)
-        b, i1 = _entry(offsets, entries, k + 1, high, base)
-        c, i2 = _entry(offsets, entries, k + 2, high, base)
-        d, i3 = _entry(offsets, entries, k + 3, high, base)
-        if shift == 1:  # which the compiler must know to vectorise
-            for j in range(count):
-                sums[j] = sums[j] + a * x[i0 + j] + b * x[i1 + j] + c * x[i2 + j] + d * x[i3 + j]
-        else:
-            for j in range(count):
-                at = j * shift
-                sums[j] = sums[j] + a * x[i0 + at] + b * x[i1 + at] + c * x[i2 + at] + d * x[i3 + at]
-
-
-@inlined
-def _entry(offsets: Ints, entries: Floats, k: int, high: np.uint32, base: np.uint32) -> tuple[float, np.uint64]:
-    """An entry and its column. Beyond the row's end it is zero."""
-    at = np.uint64(k if k < high else np.int64(high) - 1)
-    return entries[at] if k < high else 0.0, np.uint64(np.uint32(offsets[at] + base))
+def _four_rows(
+    offsets: Ints, entries: Floats, low: np.uint32, high: np.uint32, base: np.uint64, shift: np.uint64, x: Floats
+) -> tuple[float, float, float, float]:
+    """The products of a row and of three copies, each `shift` columns on."""
+    a = b = c = d = 0.0
+    for k in range(low, high):
+        entry, at = entries[k], np.uint64(np.uint32(offsets[k] + base))
+        a += entry * x[at]
+        b += entry * x[at + shift]
+        c += entry * x[at + shift + shift]
+        d += entry * x[at + shift + shift + shift]
+    return a, b, c, d
 
 
 @ordered_kernel
@@ -162,15 +150,14 @@ def _relax_rows(
     rhs: Floats,
 ) -> None:
     """Row by row, with two sums that do not wait for each other."""
-    one, two = np.uint64(1), np.uint64(2)
     for i in range(end - first):
         row = np.uint64(first + i if step > 0 else end - 1 - i)
         kind = np.uint64(kinds[row])
-        k, high, even, odd = np.uint64(starts[kind]), np.uint64(starts[kind + one]), rhs[row], 0.0
-        while k + one < high:
+        k, high, even, odd = np.uint64(starts[kind]), np.uint64(starts[kind + _ONE]), rhs[row], 0.0
+        while k + _ONE < high:
             even -= entries[k] * x[np.uint32(offsets[k] + row)]
-            odd -= entries[k + one] * x[np.uint32(offsets[k + one] + row)]
-            k += two
+            odd -= entries[k + _ONE] * x[np.uint32(offsets[k + _ONE] + row)]
+            k += _TWO
         if k < high:
             even -= entries[k] * x[np.uint32(offsets[k] + row)]
         x[row] += scaling[kind] * (even + odd)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -12,10 +13,12 @@ from cutprecond.core.threads import slices
 from cutprecond.fem.assembly import Assembler, Task
 from cutprecond.fem.cut import INTERFACE, Faces
 from cutprecond.fem.stencil import StencilRows, stiffness_rows
+from cutprecond.fem.whole_boxes import whole_boxes
 from cutprecond.mesh.nodes import GridNodes
 from cutprecond.methods.cutfem.terms import Form
 
-_ENTRIES_PER_BATCH = 100_000
+_ENTRIES_PER_BATCH = 200_000
+_VALUES_PER_BATCH = 50_000
 
 
 def assemble(form: Form, *, interface: bool = True, stencils: bool = True) -> tuple[Matrix, Floats]:
@@ -33,7 +36,8 @@ def assemble(form: Form, *, interface: bool = True, stencils: bool = True) -> tu
     couplings += [form.cell_pairs(side, faces).dofs for side, faces in enumerate(form.ghost_faces)]
     assembler = Assembler(space.size, space.fixed_values, couplings, _stencil_rows(form, ~(irregular | space.fixed)))
     del couplings
-    return _add_up(assembler, _tasks(form, uncut, [*space.sides, INTERFACE] if interface else space.sides))
+    tasks = _tasks(form, uncut, [*space.sides, INTERFACE] if interface else space.sides)
+    return _add_up(assembler, chain(tasks, _loads(form, in_boxes=stencils)))
 
 
 def assemble_coupling(form: Form) -> sparse.csr_array:
@@ -85,19 +89,28 @@ def _batch_length(form: Form) -> int:
 
 
 def _tasks(form: Form, uncut: Sequence[Ints], regions: Sequence[int]) -> Iterator[Task]:
-    """Every term on every batch. With a constant coefficient, only the cells `uncut` need their stiffness."""
+    """The other terms on every batch. With a constant coefficient, only the cells `uncut` need their stiffness."""
     space, length = form.space, _batch_length(form)
     for part in space.cut.batches(form.cut_degree):
         yield partial(form.on_cut_cells, part, regions)
     for side, faces in enumerate(form.ghost_faces):
         for part in slices(len(faces.cut), length):
             yield partial(form.ghost_penalty, side, Faces(*(array[part] for array in faces)))
-    for side, cells in enumerate(uncut):
-        if form.problem.sides[side].coefficient.constant is not None:
-            yield from (partial(form.uncut_stiffness, side, cells[part]) for part in slices(len(cells), length))
-    for side, cells in space.uncut_batches():
-        data = form.problem.sides[side]
-        if data.coefficient.constant is None:
-            yield from (partial(form.uncut_stiffness, side, cells[part]) for part in slices(len(cells), length))
-        if not data.source.is_zero:
-            yield partial(form.uncut_load, side, cells)
+    for side, data in enumerate(form.problem.sides):
+        near = (uncut[side][part] for part in slices(len(uncut[side]), length))
+        batches = space.cut.uncut_batches(side, length) if data.coefficient.constant is None else near
+        yield from (partial(form.uncut_stiffness, side, cells) for cells in batches)
+
+
+def _loads(form: Form, *, in_boxes: bool) -> Iterator[Task]:
+    """Those of the uncut cells."""
+    space, length = form.space, _VALUES_PER_BATCH // form.space.element.size
+    boxes = whole_boxes(space.cut, space.nodes, space.element, form.whole_cells.rule) if in_boxes else None
+    for side, data in enumerate(form.problem.sides):
+        if data.source.is_zero:
+            continue
+        if boxes:
+            program = boxes.program(data.source)
+            yield from (partial(form.load_in_boxes, boxes, side, program, part) for part in boxes.batches(side))
+        batches = boxes.other_cells(side, length) if boxes else space.cut.uncut_batches(side, length)
+        yield from (partial(form.uncut_load, side, cells) for cells in batches)

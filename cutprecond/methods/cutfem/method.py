@@ -9,7 +9,6 @@ import numpy as np
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
 from cutprecond.core.ranks import Ranks
-from cutprecond.fem.assembly import gather
 from cutprecond.fem.box_cut import BoxCut
 from cutprecond.fem.curved_cut import CurvedCut
 from cutprecond.fem.cut import Cut
@@ -25,7 +24,7 @@ from cutprecond.methods.cutfem.space import Space, number_unknowns
 from cutprecond.methods.cutfem.splitting import copy_across, make_system
 from cutprecond.methods.cutfem.terms import Form
 from cutprecond.methods.errors import measure_errors
-from cutprecond.methods.solution import CutSolution
+from cutprecond.methods.solution import AtNodes, CutSolution
 from cutprecond.problem.equations import SIDE_NAMES, Diffusion, Diffusive, Interface, Problem
 from cutprecond.problem.field import Field
 
@@ -78,8 +77,8 @@ class CutFem(CutFemOptions):
     def _function(self, space: Space, problem: Diffusion, cut: Cut, solution: Floats) -> CutSolution:
         if self.basis == "split":
             solution = solution + copy_across(space) @ solution
-        values = np.concatenate([solution, space.fixed_values])
-        return CutSolution(cut, space.element, problem, lambda *at: gather(values, space.dofs(*at)), continuous=True)
+        at_nodes = AtNodes(space.nodes, space.numbers, np.concatenate([solution, space.fixed_values]))
+        return CutSolution(cut, space.element, problem, at_nodes.on_cells, at_nodes)
 
     def check_shared(self, setting: Setting) -> None:
         if self.degree > 1:

@@ -65,10 +65,6 @@ class Space:
         outside[self.bulk :] ^= True  # a band unknown belongs to the side that its node does not lie on
         return nodes, outside.view(np.int8)
 
-    def uncut_batches(self) -> Iterator[tuple[int, Ints]]:
-        """Sides, each with a batch of its uncut cells."""
-        return ((side, cells) for side in self.sides for cells in _batches(self.cut, side, self.element))
-
 
 def number_unknowns(cut: Cut, problem: Diffusion, degree: int) -> Space:
     """Number the unknowns, and evaluate each side's boundary data on the box."""

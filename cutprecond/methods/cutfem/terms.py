@@ -18,11 +18,13 @@ from cutprecond.fem.cut import INTERFACE, Faces
 from cutprecond.fem.pairs import CellPairs, pair_cells
 from cutprecond.fem.quadrature import Quadrature, on_cells, on_face_patches, on_faces
 from cutprecond.fem.rules import data_degree
+from cutprecond.fem.whole_boxes import WholeBoxes
 from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.methods.cutfem.options import CutFemOptions
 from cutprecond.methods.cutfem.space import Space
 from cutprecond.methods.interface import harmonic_weights, interface_terms
 from cutprecond.problem.equations import Diffusion
+from cutprecond.problem.program import Program
 
 _SLIVER_BOUNDS = {"patch": 100, "jump": 2}
 """The product nitsche · ghost / degree² that keeps the form definite on a sliver. Planes along the faces of a
@@ -62,6 +64,11 @@ class Form:
         """(f, v) on whole cells."""
         load = self.whole_cells.load(self.space.cut.mesh.maps(cells), self.problem.sides[side].source)
         return [Contribution(self.space.dofs(side, cells), vectors=load)]
+
+    def load_in_boxes(self, boxes: WholeBoxes, side: int, program: Program, part: slice) -> list[Contribution]:
+        """The same on a range of a grid's boxes."""
+        nodes, load = boxes.load(side, part, self.problem.sides[side].source, program)
+        return [Contribution(self.space.numbers[side, None, nodes].copy(), vectors=load[None])]
 
     def mass(self, side: int, cells: Ints) -> list[Contribution]:
         """(u, v) on whole cells. It is no part of the form, but preconditioners use it."""
