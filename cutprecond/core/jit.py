@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
 from numba.core import caching, event, runtime
 
 from cutprecond.core.version import PACKAGE
@@ -39,17 +38,6 @@ def ordered_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A part of kernels that is compiled into each, with its rules of arithmetic. A call would cost too much."""
     return cast(Function, numba.njit(inline="always")(function))
-
-
-@numba.extending.intrinsic  # type: ignore[untyped-decorator]
-def call_address(_: Any, address: Any, first: Any, second: Any) -> Any:
-    """In a kernel, call the machine code at an address with two 64-bit integers."""
-
-    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2)
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
-
-    return numba.void(numba.uint64, numba.uint64, numba.int64), write
 
 
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:

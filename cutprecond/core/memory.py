@@ -1,5 +1,6 @@
-"""How much memory there is."""
+"""The machine's memory."""
 
+import ctypes
 import os
 from contextlib import suppress
 from functools import cache
@@ -16,3 +17,9 @@ def installed_memory() -> float:
         with suppress(OSError, ValueError):
             limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
     return min(limits)
+
+
+def release_freed_memory() -> None:
+    """glibc keeps freed arrays of up to 32 MB for reuse, even if the next stage needs other sizes."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

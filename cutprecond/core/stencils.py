@@ -63,14 +63,22 @@ class StencilMatrix:
 
     @cached_property
     def nnz(self) -> int:
-        return int(self.row_lengths().sum(dtype=np.int64))
+        return int(self._running_lengths(np.empty(0, np.int64))[0])
 
     @cached_property
     def runs(self) -> Runs:
         return Runs(*(array.copy() for array in _find_runs(self.kinds, self.bases)))
 
-    def row_lengths(self) -> Ints:
-        return np.diff(self.starts).take(self.kinds)
+    def rows_after(self, entries: Ints) -> Ints:
+        """The first rows that have so many entries before them, which must ascend."""
+        return self._running_lengths(entries)[1]
+
+    def _running_lengths(self, marks: Ints) -> tuple[int, Ints]:
+        return _count_entries(self.starts, self.kinds.view(np.uint32), marks)
+
+    def take(self, rows: Ints | slice) -> "StencilMatrix":
+        """Some rows, on the same table."""
+        return replace(self, kinds=self.kinds[rows], bases=self.bases[rows])
 
     def diagonal_of_kinds(self) -> Floats:
         places, diagonal = np.flatnonzero(self.offsets == 0), np.zeros(len(self.starts) - 1)
@@ -78,7 +86,7 @@ class StencilMatrix:
         return diagonal
 
     def diagonal(self) -> Floats:
-        return self.diagonal_of_kinds().take(self.kinds)
+        return self.diagonal_of_kinds()[self.kinds]
 
     def __getitem__(self, rows: Ints | slice) -> sparse.csr_array:
         kinds, bases = self.kinds[rows], self.bases[rows]
@@ -134,12 +142,9 @@ def as_stencils(matrix: sparse.csr_array, diagonal: Ints | None = None) -> Stenc
         bases = matrix.indices.take(matrix.indptr[:-1], mode="clip").astype(np.int32, copy=False)
     else:
         bases = np.arange(height, dtype=np.int32) if diagonal is None else diagonal.astype(np.int32)
-    table = np.empty(height + 1, np.int32), np.empty(matrix.nnz, np.int32), np.empty(matrix.nnz)
-    kinds, count = _tabulate(*parts(matrix), matrix.data.view(np.uint64), bases, *table)
-    end = table[0][count]
-    return StencilMatrix(
-        table[0][: count + 1].copy(), table[1][:end].copy(), table[2][:end].copy(), kinds, bases, width
-    )
+    kinds = np.empty(height, np.int32)
+    table = _tabulate(*parts(matrix), matrix.data.view(np.uint64), bases, kinds)
+    return StencilMatrix(table[0].copy(), table[1].copy(), table[2].copy(), kinds, bases, width)
 
 
 def stack_rows(blocks: Iterable[StencilMatrix]) -> Matrix:
@@ -160,6 +165,8 @@ def _if_worth_it(matrix: StencilMatrix) -> Matrix:
 
 
 def _join(blocks: list[StencilMatrix]) -> StencilMatrix:
+    if len(blocks) == 1:
+        return blocks[0]
     firsts = np.cumsum([0, *(len(block.starts) - 1 for block in blocks)]).tolist()
     return StencilMatrix(
         row_starts(np.concatenate([np.diff(block.starts) for block in blocks])),
@@ -173,18 +180,11 @@ def _join(blocks: list[StencilMatrix]) -> StencilMatrix:
 
 @kernel
 def _tabulate(
-    starts: Ints,
-    columns: Ints,
-    entries: Floats,
-    bits: Ints,
-    bases: Ints,
-    table_starts: Ints,
-    offsets: Ints,
-    table: Floats,
-) -> tuple[Ints, int]:
+    starts: Ints, columns: Ints, entries: Floats, bits: Ints, bases: Ints, kinds: Ints
+) -> tuple[Ints, Ints, Floats]:
     """A row is compared with the last one that had its hash. If that misses a copy, the table only gets longer."""
-    kinds, recent, count = np.empty(len(bases), np.int32), np.full(_SLOTS, -1, np.int32), 0
-    table_starts[0] = 0
+    table_starts, offsets, table = np.empty(len(starts), np.int32), np.empty(starts[-1], np.int32), np.empty(starts[-1])
+    recent, count, table_starts[0] = np.full(_SLOTS, -1, np.int32), 0, 0
     for row in range(len(bases)):
         low, length, base = starts[row], starts[row + 1] - starts[row], bases[row]
         code = np.uint64(length)
@@ -203,7 +203,17 @@ def _tabulate(
             count += 1
             table_starts[count] = at + length
         kinds[row] = kind
-    return kinds, count
+    return table_starts[: count + 1], offsets[: table_starts[count]], table[: table_starts[count]]
+
+
+@kernel
+def _count_entries(starts: Ints, kinds: Ints, marks: Ints) -> tuple[int, Ints]:
+    rows, found, total = np.full(len(marks), len(kinds)), 0, 0
+    for row, kind in enumerate(kinds):
+        while found < len(marks) and total >= marks[found]:
+            rows[found], found = row, found + 1
+        total += starts[kind + np.uint32(1)] - starts[kind]
+    return total, rows
 
 
 @kernel

@@ -65,10 +65,11 @@ class Assembler:
 
     def add_up(self, tasks: Iterable[Task]) -> None:
         """Threads compute the contributions, which are added in a fixed order."""
-        csr = self._starts, self._columns, self._entries
+        csr = self._starts.view(np.uint32), self._columns.view(np.uint32), self._entries
+        places = np.empty(len(self.rhs), np.uint32)
         for dofs, matrices, vectors in chain.from_iterable(in_order(lambda task: task(), tasks)):
             if matrices is not None:
-                _add_matrices(dofs, matrices, self._finished, *csr, self.rhs, self._fixed)
+                _add_matrices(dofs, matrices, self._finished, *csr, places, self.rhs, self._fixed)
             if vectors is not None:
                 _add_vectors(dofs, vectors, self.rhs)
 
@@ -146,31 +147,31 @@ def _couple(
 
 @kernel
 def _add_matrices(
-    dofs: Ints, local: Floats, finished: Mask, starts: Ints, columns: Ints, entries: Floats, rhs: Floats, fixed: Floats
+    dofs: Ints,
+    local: Floats,
+    finished: Mask,
+    starts: Ints,
+    columns: Ints,
+    entries: Floats,
+    places: Ints,
+    rhs: Floats,
+    fixed: Floats,
 ) -> None:
-    """Each cell's unknowns are sorted once, so that one pass along a row finds them all."""
-    width, size = len(dofs), len(rhs)
-    order, ascending = np.empty(width, np.uint32), np.empty(width, np.int32)
+    """Noting the place of each column of a row takes less time than searching for a few, as it does not branch."""
+    size, own = len(rhs), np.empty(len(dofs), np.uint32)
     for c in range(len(local)):
-        for i in range(width):
-            k = i
-            while k > 0 and ascending[k - 1] > dofs[i, c]:
-                order[k], ascending[k] = order[k - 1], ascending[k - 1]
-                k -= 1
-            order[k], ascending[k] = i, dofs[i, c]
-        for i in range(width):
-            row = np.uint32(dofs[i, c])
+        for i in range(len(own)):
+            own[i] = dofs[i, c]
+        for i, row in enumerate(own):
             if row >= size or finished[row]:
                 continue
-            at = np.uint64(starts[row])
-            for k in range(width):
-                column = ascending[k]
+            for at in range(starts[row], starts[row + np.uint32(1)]):
+                places[columns[at]] = at
+            for k, column in enumerate(own):
                 if column >= size:
-                    rhs[row] -= local[c, i, order[k]] * fixed[column - size]
+                    rhs[row] -= local[c, i, k] * fixed[column - size]
                 else:
-                    while columns[at] < column:
-                        at += np.uint64(1)
-                    entries[at] += local[c, i, order[k]]
+                    entries[places[column]] += local[c, i, k]
 
 
 @kernel

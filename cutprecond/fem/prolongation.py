@@ -35,7 +35,9 @@ def sidewise_prolongations(
             fixed = np.vstack([fixed, np.zeros(fixed.shape[1], bool)])
         follow = _follow_leaders(nodes, np.isin(numbers, leaders)) if len(leaders) else None
         starts, columns, entries, nodes, numbers = _keep_touched(*parents, numbers, rows, fixed)
+        del parents
         prolongation = csr_from_parts(starts, columns, entries, len(nodes))
+        del starts, columns, entries
         if follow is not None:
             prolongation = follow @ prolongation
             used = np.flatnonzero(np.bincount(prolongation.indices, minlength=len(nodes)))
@@ -43,6 +45,7 @@ def sidewise_prolongations(
         if not len(nodes):
             return
         yield prolongation
+        del prolongation
 
 
 def _follow_leaders(nodes: Ints, leading: Mask) -> sparse.csr_array:
@@ -96,10 +99,10 @@ def _rows_of_pieces(parents: Ints, weights: Floats, sides: Ints, pieces: Ints, f
 def _keep_touched(
     parents: Ints, weights: Floats, pieces: Ints, rows: Ints, fixed: Mask
 ) -> tuple[Ints, Ints, Floats, Ints, Ints]:
-    """Each coarse node has a sorted, linked list of the pieces that touch it."""
+    """Each coarse node has a sorted, linked list of the pieces that touch it. The result overwrites the parents."""
     count, width = parents.shape
     starts, head = np.zeros(count + 1, np.int32), np.full(fixed.shape[1], -1, np.int32)
-    columns, entries = np.empty(count * width, np.int32), np.empty(count * width)
+    columns, entries = parents.ravel(), weights.ravel()
     link, owner = np.empty(count * width, np.int32), np.empty(count * width, np.int32)  # only their start is touched
     coarse = at = 0
     for row in range(count):

@@ -12,10 +12,10 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from cutprecond.problem.program import CODES, EXP_SERIES, LOG2_HIGH, LOG2_LOW, STRIDE, Program
 
-WORTH_IT = 10_000_000
+WORTH_IT = 30_000_000
 """Points."""
 
-_LANES = 32  # several vectors, whose steps do not wait for each other
+_LANES = 16  # several vectors, whose steps do not wait for each other
 _VECTOR, _INTEGERS = ir.VectorType(ir.DoubleType(), _LANES), ir.VectorType(ir.IntType(64), _LANES)
 _NAMES = {code: name for name, code in CODES.items()}
 
@@ -37,7 +37,7 @@ def _load(source: str) -> Any:
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         features = binding.get_host_cpu_features().flatten()
-        machine = binding.Target.from_default_triple().create_target_machine(binding.get_host_cpu_name(), features)
+        machine = binding.Target.from_default_triple().create_target_machine(binding.get_host_cpu_name(), features, 1)
         engine = binding.create_mcjit_compiler(binding.parse_assembly(source), machine)
         engine.finalize_object()
     return engine

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.jit import call_address, kernel, ordered_kernel
+from cutprecond.core.jit import kernel, ordered_kernel
+from cutprecond.core.simd import call_address
 from cutprecond.problem.expression import OPERATIONS, Expression, constant, expand_small_power, in_evaluation_order
 from cutprecond.problem.samples import Samples, interpolate
 

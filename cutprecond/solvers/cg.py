@@ -33,6 +33,7 @@ def conjugate_gradients(matrix: Operator, rhs: Floats, precondition: Apply, rule
             return monitor.outcome(x, fault[0], step - 1, fault[1])
         update(x, 1.0, rho / curvature, p)
         update(r, 1.0, -rho / curvature, q)
+        del z  # or it would stay in memory beside the next
         z = precondition(r)
 
         monitor.note(matrix.norm(r))

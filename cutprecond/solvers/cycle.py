@@ -52,8 +52,9 @@ class Level:
         self.residual = np.empty(matrix.shape[0])
         self._smoothing = smoothing
         self._smoother = GaussSeidel(matrix, definite=smoothing.definite)
-        self._near_rows = matrix[smoothing.near_interface]
-        compact = self._near_rows[:, smoothing.near_interface]
+        near = smoothing.near_interface
+        self._near_rows = matrix.take(near) if isinstance(matrix, StencilMatrix) else matrix[near]
+        compact = matrix[near][:, near]
         if solver := smoothing.interface_solver(depth):
             self._solve_near = solver(_regular(compact))
         else:

@@ -38,18 +38,18 @@ class GaussSeidel:
     def __init__(self, matrix: Matrix, *, natural: bool = False, definite: bool = True) -> None:
         rows = rows_of(matrix)
         if isinstance(matrix, StencilMatrix):
-            scaling, starts = _invert(matrix.diagonal_of_kinds(), definite), np.append(0, matrix.row_lengths().cumsum())
+            scaling, rows_after = _invert(matrix.diagonal_of_kinds(), definite), matrix.rows_after
             self._relax: Callable[..., None] = relax_runs
             self._arguments: tuple[Ints | Floats, ...] = *matrix.runs[:2], *rows[:4], scaling
         else:
-            scaling, starts = _invert(matrix.diagonal(), definite), matrix.indptr
+            scaling, rows_after = _invert(matrix.diagonal(), definite), matrix.indptr.searchsorted
             self._relax, self._arguments = _relax, (*rows[:3], scaling)
         count = min(matrix.nnz // _ENTRIES_PER_CHUNK // 4 * 4, _MAX_CHUNKS)
         self._grain = 1 + ENTRIES_PER_THREAD * count // max(matrix.nnz, 1)
         if natural or not count:
             self._colours = [np.array([[0, matrix.shape[0]]])]
             return
-        bounds = np.searchsorted(starts, (np.arange(count + 1) * matrix.nnz // count).astype(starts.dtype))
+        bounds = rows_after(np.arange(count + 1) * matrix.nnz // count)
         chunk_of = np.repeat(np.arange(count, dtype=np.uint8), np.diff(bounds))
         coupled = np.zeros((count, count), bool)
         over_ranges(_find_coupled, count, bounds, *rows, chunk_of, coupled, grain=1)

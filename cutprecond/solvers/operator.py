@@ -38,8 +38,8 @@ class Operator(ABC):
     def dot(self, x: Floats, y: Floats) -> float:
         return self.ranks.total(dot(x, y))
 
-    def norm(self, x: Floats) -> float:
-        return math.sqrt(self.dot(x, x))
+    def norm(self, x: Floats, scaling: Floats | None = None) -> float:
+        return math.sqrt(self.ranks.total(dot(x, x, scaling)))
 
     def vanishes(self, x: Floats) -> bool:
         return not self.ranks.total(float(x[:1].any() or x.any()))

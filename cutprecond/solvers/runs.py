@@ -1,4 +1,4 @@
-"""Products and Gauss–Seidel sweeps with a `StencilMatrix`. Within a run, four rows share each entry.
+"""Products and Gauss–Seidel sweeps with a `StencilMatrix`. Within a run, several rows share each entry.
 
 Their plain counterparts are the CSR kernels of `products.py` and `gauss_seidel.py`.
 """
@@ -6,7 +6,8 @@ Their plain counterparts are the CSR kernels of `products.py` and `gauss_seidel.
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.jit import inlined, kernel, ordered_kernel
+from cutprecond.core.jit import inlined, ordered_kernel
+from cutprecond.core.simd import LANES, sum_lanes
 from cutprecond.core.stencils import MAX_PERIOD, MAX_REPEATS
 
 _ONE, _TWO, _THREE, _FOUR = map(np.uint64, range(1, 5))
@@ -43,19 +44,16 @@ def multiply_runs(
                 out[row] = added[row] + sign * total if len(added) else total
                 continue
             count = (end - row + period - _ONE) // period
-            for block in range(np.uint64(0), count, _FOUR):
-                j = min(block, count - _FOUR)  # the last four may overlap those before
-                four = _four_rows(offsets, entries, low, high, base + j * shift, shift, x)
-                sums[j], sums[j + _ONE], sums[j + _TWO], sums[j + _THREE] = four
-            if len(added):
+            _sum_rows(sums, count, offsets, entries, low, high, base, shift, x, 1)
+            if period == 1:  # which the compiler must know to vectorise
                 for j in range(count):
-                    out[row + j * period] = added[row + j * period] + sign * sums[j]
+                    out[row + j] = added[row + j] + sign * sums[j] if len(added) else sums[j]
             else:
                 for j in range(count):
-                    out[row + j * period] = sums[j]
+                    out[row + j * period] = added[row + j * period] + sign * sums[j] if len(added) else sums[j]
 
 
-@kernel
+@ordered_kernel
 def relax_runs(
     start: int,
     stop: int,
@@ -76,7 +74,7 @@ def relax_runs(
     A run's residuals are taken at once, before any of its unknowns changes. What then remains of Gauss–Seidel is a
     triangular solve with the few entries that lie within the run.
     """
-    change = np.empty(MAX_PERIOD * MAX_REPEATS)
+    sums, change = np.empty(MAX_REPEATS), np.empty(MAX_PERIOD * MAX_REPEATS)
     near, counts = np.empty((MAX_PERIOD, MAX_PERIOD * MAX_REPEATS), np.uint32), np.zeros(MAX_PERIOD, np.int64)
     for chunk in range(start, stop):
         lowest = np.searchsorted(bounds, chunks[chunk, 0], "right") - 1
@@ -91,52 +89,58 @@ def relax_runs(
             for phase in range(period):
                 row, stride, kind = np.uint64(first + phase), np.uint64(period), kinds[first + phase]
                 count, factor = np.uint64((length - phase + period - 1) // period), scaling[kind]
-                for block in range(np.uint64(0), count, _FOUR):
-                    at = min(block, count - _FOUR) * stride
-                    four = _four_rows(offsets, entries, starts[kind], starts[kind + 1], row + at, stride, x)
-                    for total in four:
-                        change[np.uint64(phase) + at] = factor * (rhs[row + at] - total)
-                        at += stride
+                _sum_rows(sums, count, offsets, entries, starts[kind], starts[kind + 1], row, stride, x, step)
                 counts[phase] = 0
                 for k in range(starts[kind], starts[kind + 1]):
                     if 0 < -step * np.int32(offsets[k]) < length:
                         near[phase, counts[phase]] = k
                         counts[phase] += 1
-            if period == 1 and counts[0] == 1 and np.int32(offsets[near[0, 0]]) == -step:
-                coupling, last = entries[near[0, 0]] * scaling[kinds[first]], 0.0
+                if period == 1 and counts[0] == 1 and np.int32(offsets[near[0, 0]]) == -step:
+                    coupling, last = entries[near[0, 0]] * factor, 0.0
+                    for j in range(count):
+                        at = j if step > 0 else count - _ONE - j
+                        last = factor * (rhs[row + at] - sums[at]) - coupling * last
+                        x[row + at] += last
+                    break
+                for j in range(count):
+                    change[np.uint64(phase) + j * stride] = factor * (rhs[row + j * stride] - sums[j])
+            else:
+                phase = 0 if step > 0 else (length - 1) % period
                 for place in range(length):
-                    at = np.uint64(place if step > 0 else length - 1 - place)
-                    last = change[at] - coupling * last
-                    x[np.uint64(first) + at] += last
-                continue
-            phase = 0 if step > 0 else (length - 1) % period
-            for place in range(length):
-                here, total = place if step > 0 else length - 1 - place, 0.0
-                for n in range(counts[phase]):
-                    there = np.uint64(here + np.int32(offsets[near[phase, n]]))
-                    total += entries[near[phase, n]] * change[there] if there < np.uint64(length) else 0.0
-                change[np.uint64(here)] -= scaling[kinds[first + phase]] * total
-                x[np.uint64(first + here)] += change[np.uint64(here)]
-                phase += step
-                phase = 0 if phase == period else period - 1 if phase < 0 else phase
+                    here, total = place if step > 0 else length - 1 - place, 0.0
+                    for n in range(counts[phase]):
+                        there = np.uint64(here + np.int32(offsets[near[phase, n]]))
+                        total += entries[near[phase, n]] * change[there] if there < np.uint64(length) else 0.0
+                    change[np.uint64(here)] -= scaling[kinds[first + phase]] * total
+                    x[np.uint64(first + here)] += change[np.uint64(here)]
+                    phase += step
+                    phase = 0 if phase == period else period - 1 if phase < 0 else phase
 
 
 @inlined
-def _four_rows(
-    offsets: Ints, entries: Floats, low: np.uint32, high: np.uint32, base: np.uint64, shift: np.uint64, x: Floats
-) -> tuple[float, float, float, float]:
-    """The products of a row and of three copies, each `shift` columns on."""
-    a = b = c = d = 0.0
-    for k in range(low, high):
-        entry, at = entries[k], np.uint64(np.uint32(offsets[k] + base))
-        a += entry * x[at]
-        b += entry * x[at + shift]
-        c += entry * x[at + shift + shift]
-        d += entry * x[at + shift + shift + shift]
-    return a, b, c, d
+def _sum_rows(
+    sums: Floats, count: np.uint64, offsets: Ints, entries: Floats, low: np.uint32, high: np.uint32,
+    base: np.uint32 | np.uint64, shift: np.uint64, x: Floats, step: int,
+) -> None:  # fmt: skip
+    """The products of a row and its copies, each `shift` columns on. They are read in the direction of `step`."""
+    width = np.uint64(LANES) if shift == 1 and count >= LANES else _FOUR
+    for block in range(np.uint64(0), count, width):
+        j = min(block, count - width)  # the last block may overlap the one before
+        j = j if step > 0 else count - width - j
+        if width == LANES:
+            sum_lanes(sums, offsets, entries, x, j, low, high, base + j)
+            continue
+        a = b = c = d = 0.0
+        for k in range(low, high):
+            entry, at = entries[k], np.uint64(np.uint32(offsets[k] + base + j * shift))
+            a += entry * x[at]
+            b += entry * x[at + shift]
+            c += entry * x[at + _TWO * shift]
+            d += entry * x[at + _THREE * shift]
+        sums[j], sums[j + _ONE], sums[j + _TWO], sums[j + _THREE] = a, b, c, d
 
 
-@ordered_kernel
+@inlined
 def _relax_rows(
     first: int,
     end: int,

@@ -11,7 +11,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -76,6 +75,10 @@ class Monitor:
         self._first_met: tuple[int, float] | None = None  # the step, and the relative residual there
         self._at_restart = math.inf
         self._history = [1.0]
+        diagonal = np.abs(matrix.diagonal())
+        diagonal[~(diagonal > 0)] = max(matrix.ranks.gather(diagonal.max(initial=0.0))) or 1.0
+        self._scaling = np.reciprocal(diagonal, out=diagonal)
+        self._scaled_rhs_norm = self._norm(rhs, self._scaling)
 
     def note(self, residual_norm: float) -> None:
         """Record a step's ‖r‖₂."""
@@ -91,7 +94,7 @@ class Monitor:
 
     def at_rounding(self, x: Floats) -> bool:
         """Whether the residual is as small as rounding allows, and that is small enough to vouch for x."""
-        sizes = self._relative(self._rhs - self._matrix.multiply(x))
+        sizes = self._relative(self._residual(x))
         return self._rule.norm != "error" and bool((sizes <= self._floor(x)).all()) and sizes[0] <= _MEANINGLESS
 
     def judge(self, step: int, x: Floats, r: Floats, z: Floats, step_length: float) -> Verdict:
@@ -99,8 +102,7 @@ class Monitor:
         if self._measure(x, r, z) > self._target:
             exhausted = step % 8 == 0 and self._norm(r) < _ROUNDING**2 * self._own_rhs_norm
             return Verdict.STAGNATED if exhausted else Verdict.CONTINUE
-        true = self._rhs - self._matrix.multiply(x)
-        sizes, recursive = self._relative(true), self._relative(r)
+        sizes, recursive = self._relative(self._residual(x)), self._relative(r)
         self._first_met = self._first_met or (step, sizes[0])
         if step_length * self._norm(z[: self._rule.leading]) > self._allowed * self._norm(x[: self._rule.leading]):
             return Verdict.CONTINUE
@@ -117,7 +119,7 @@ class Monitor:
 
     def outcome(self, x: Floats, status: Status, steps: int, reason: str = "") -> Outcome:
         """The end of the solve, with a remark if the rule and the true residual disagree."""
-        size = self._norm(self._original(self._rhs - self._matrix.multiply(x))) / self._rhs_norm
+        size = self._norm(self._original(self._residual(x))) / self._rhs_norm
         if status == Status.STAGNATED:
             reason = reason or f"rounding keeps the true residual at {size:.1e}, short of the tolerance"
         elif status == Status.MAX_ITERATIONS:
@@ -135,21 +137,15 @@ class Monitor:
             return self._norm(x - self._rule.solution)
         return self._norm(self._original(r) if self._rule.norm == "residual" else z)
 
+    def _residual(self, x: Floats) -> Floats:
+        product = self._matrix.multiply(x)
+        return np.subtract(self._rhs, product, out=product)
+
     def _floor(self, x: Floats) -> Floats:
         return _ROUNDING * self._relative(self._matrix.rounding(x) + np.abs(self._rhs))
 
     def _relative(self, r: Floats) -> Floats:
         """‖r‖/‖b‖ and ‖D⁻¹r‖/‖D⁻¹b‖."""
         return np.array(
-            [self._norm(self._original(r)) / self._rhs_norm, self._norm(self._scaling * r) / self._scaled_rhs_norm]
+            [self._norm(self._original(r)) / self._rhs_norm, self._norm(r, self._scaling) / self._scaled_rhs_norm]
         )
-
-    @cached_property
-    def _scaling(self) -> Floats:
-        diagonal = np.abs(self._matrix.diagonal())
-        largest = max(self._matrix.ranks.gather(diagonal.max(initial=0.0)))
-        return 1 / np.where(diagonal > 0, diagonal, largest or 1.0)
-
-    @cached_property
-    def _scaled_rhs_norm(self) -> float:
-        return self._norm(self._scaling * self._rhs)

@@ -12,9 +12,10 @@ _BLOCK = 4096
 _GRAIN = 200_000
 
 
-def dot(x: Floats, y: Floats) -> float:
+def dot(x: Floats, y: Floats, scaling: Floats | None = None) -> float:
+    """With `scaling`, that of both vectors times it."""
     sums = np.empty(-(-len(x) // _BLOCK))
-    over_ranges(_block_sums, len(sums), x, y, sums, grain=_GRAIN // _BLOCK)
+    over_ranges(_block_sums, len(sums), x, y, x[:0] if scaling is None else scaling, sums, grain=_GRAIN // _BLOCK)
     return float(sums.sum())
 
 
@@ -28,12 +29,18 @@ def update(y: Floats, keep: float, add: float, x: Floats) -> None:
 
 
 @kernel
-def _block_sums(start: int, stop: int, x: Floats, y: Floats, sums: Floats) -> None:
+def _block_sums(start: int, stop: int, x: Floats, y: Floats, scaling: Floats, sums: Floats) -> None:
     for block in range(start, stop):
         total = 0.0
         for i in range(np.uint64(block * _BLOCK), np.uint64(min((block + 1) * _BLOCK, len(x)))):
-            total += x[i] * y[i]
+            total += _scaled(x[i], y[i], scaling[i]) if len(scaling) else x[i] * y[i]
         sums[block] = total
+
+
+@ordered_kernel
+def _scaled(x: float, y: float, scaling: float) -> float:
+    """Ordered, or the square of the scaling could overflow."""
+    return (scaling * x) * (scaling * y)
 
 
 @ordered_kernel

@@ -9,6 +9,7 @@ import numpy as np
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, InputError, Status, as_case_error
 from cutprecond.core.jit import clock
+from cutprecond.core.memory import release_freed_memory
 from cutprecond.core.ranks import ALONE, Ranks
 from cutprecond.methods import Discretisation
 from cutprecond.report.columns import Row, Value
@@ -16,6 +17,8 @@ from cutprecond.report.series_files import pack_history
 from cutprecond.solvers.stopping import Outcome
 from cutprecond.solvers.system import Iteration
 from cutprecond.study.cases import Case
+
+_LONG_STAGE = 0.2
 
 
 class Answer(NamedTuple):
@@ -60,6 +63,8 @@ class Attempt:
     def timed(self, stage: str) -> Iterator[None]:
         start = clock()
         yield
+        if clock() - start > _LONG_STAGE:
+            release_freed_memory()
         self.values[f"time_{stage}"] = clock() - start
 
     @contextmanager

@@ -1,0 +1,45 @@
+"""Parts of kernels that are written in LLVM's own language, as numba cannot express them."""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+
+LANES = 16
+
+
+@numba.extending.intrinsic  # type: ignore[untyped-decorator]
+def call_address(_: Any, address: Any, first: Any, second: Any) -> Any:
+    """Call the machine code at an address with two 64-bit integers."""
+
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2)
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+
+    return numba.void(numba.uint64, numba.uint64, numba.int64), write
+
+
+@numba.extending.intrinsic  # type: ignore[untyped-decorator]
+def sum_lanes(_: Any, out: Any, offsets: Any, entries: Any, x: Any, at: Any, low: Any, high: Any, base: Any) -> Any:
+    """out[at + j] = Σ entries[k] · x[base + offsets[k] + j] over low ≤ k < high, for all j < LANES at once.
+
+    The offsets are signed 32-bit numbers. The sums stay in vector registers, and are taken in order.
+    """
+    vector, index = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        arrays = zip(signature.args[:4], arguments[:4], strict=True)
+        out, offsets, entries, x = (context.make_array(kind)(context, builder, array).data for kind, array in arrays)
+        at, low, high, base = arguments[4:]
+        sums = cgutils.alloca_once_value(builder, vector(None))
+        with cgutils.for_range(builder, high, low) as loop:
+            offset, entry = (builder.load(builder.gep(array, [loop.index])) for array in (offsets, entries))
+            first = builder.gep(x, [builder.add(base, builder.sext(offset, base.type))])
+            values = builder.load(builder.bitcast(first, vector.as_pointer()), align=8)
+            entry = builder.insert_element(vector(None), entry, index(0))
+            entry = builder.shuffle_vector(entry, vector(None), ir.VectorType(index, LANES)(None))
+            builder.store(builder.fadd(builder.load(sums), builder.fmul(entry, values)), sums)
+        builder.store(builder.load(sums), builder.bitcast(builder.gep(out, [at]), vector.as_pointer()), align=8)
+
+    return numba.void(out, offsets, entries, x, *[numba.int64] * 4), write
