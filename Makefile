@@ -13,7 +13,7 @@ ON_THIS_MACHINE := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMP
 SPECS := $(wildcard configs/*.yaml)
 INPUTS := $(shell find cutprecond -name '*.py') $(wildcard configs/*/*)
 
-.PHONY: run test test-mpi lint check sweep bench scaling direct surface jobs ranks docs clean
+.PHONY: run test test-mpi lint check sweep bench scaling direct surface jobs kernels multigrid ranks docs clean
 
 run: $(VENV)/.base
 	$(BIN)/cutprecond run $(SPEC) $(ARGS)
@@ -43,7 +43,7 @@ results/%/.done: configs/%.yaml $(INPUTS) | $(VENV)/.base
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/compare.py $(ARGS)
 
-scaling direct surface jobs: $(VENV)/.base
+scaling direct surface jobs kernels multigrid: $(VENV)/.base
 	$(BIN)/python benchmarks/$@.py $(ARGS)
 
 ranks: $(VENV)/.mpi

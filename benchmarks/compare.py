@@ -28,9 +28,8 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "2d-6": Case(2, 6),
+    "2d-8": Case(2, 8),
     "2d-6-p2": Case(2, 6, degree=2),
-    "3d-4": Case(3, 4),
     "3d-5": Case(3, 5),
     "3d-6": Case(3, 6, with_peer=False),
 }
@@ -38,7 +37,7 @@ CASES = {
 
 def ours(case: Case, threads: int, repeats: int) -> tuple[Measurement, dict[str, str]]:
     spec, settings = HERE / f"interface_{case.dim}d.yaml", [f"method.degree={case.degree}"]
-    run_spec(spec, settings, 3, threads)  # warms the kernel cache
+    run_spec(spec, settings, 10 - 2 * case.dim, threads)  # warms the kernel cache
     measurement, (row,) = run_spec(spec, settings, case.level, threads, repeats)
     return measurement, row
 
@@ -91,6 +90,9 @@ def main() -> int:
             line |= {"ngsxfem s": theirs.seconds, "ngsxfem GB": theirs.gigabytes}
             line |= {
                 "speed-up": theirs.seconds / mine.seconds,
+                "memory": mine.gigabytes / theirs.gigabytes,
+                "set-up and solve s": (solving := float(row["time_setup"]) + float(row["time_solve"])),
+                "their speed-up": (result["setup_s"] + result["solve_s"]) / solving,
                 "L² ratio": f"{ratios[0]:.4f}",
                 "H¹ ratio": f"{ratios[1]:.4f}",
             }

@@ -15,7 +15,7 @@ from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
 from cutprecond.core.sparse import csr_from_parts, row_starts, sort_row
 from cutprecond.core.stencils import Matrix, as_stencils, place_rows
-from cutprecond.core.threads import in_order, over_ranges
+from cutprecond.core.threads import in_order, over_ranges, slices
 from cutprecond.fem.stencil import StencilRows
 
 
@@ -23,6 +23,19 @@ class Contribution(NamedTuple):
     dofs: Ints  # (local, cells)
     matrices: Floats | None = None  # (cells, test, trial)
     vectors: Floats | None = None  # (local, cells)
+
+
+def add_blocks(whole: Contribution, blocks: Sequence[Contribution]) -> Contribution:
+    """Join a term with others on equal shares of its unknowns. One scatter takes less time than several."""
+    width, count = whole.dofs.shape
+    matrices = np.zeros((count, width, width)) if whole.matrices is None else whole.matrices
+    vectors = np.zeros((width, count)) if whole.vectors is None else whole.vectors
+    for block, share in zip(blocks, slices(width, width // len(blocks)), strict=True):
+        assert block.matrices is not None
+        assert block.vectors is not None
+        matrices[:, share, share] += block.matrices
+        vectors[share] += block.vectors
+    return Contribution(whole.dofs, matrices, vectors)
 
 
 Task: TypeAlias = Callable[[], list[Contribution]]

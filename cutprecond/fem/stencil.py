@@ -83,7 +83,8 @@ def _fill(start: int, stop: int, nodes: Ints, dofs: Ints, offsets: Ints, starts:
     for node in nodes[start:stop]:
         end = starts[dofs[node]]
         for k in range(len(offsets)):
-            if (column := dofs[np.uint64(node + offsets[k])]) < len(starts) - 1:
+            column = dofs[np.uint64(node + offsets[k])]
+            if column < len(starts) - 1:
                 columns[end] = column
                 end += 1
         sort_row(columns, starts[dofs[node]], end)

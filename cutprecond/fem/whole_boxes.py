@@ -4,6 +4,7 @@ All such boxes are alike, so these kernels need no maps and no lists of cells. `
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -69,10 +70,16 @@ class WholeBoxes:
         self, side: int, boxes: slice, exact: Field, program: Program, numbers: Ints, values: Floats
     ) -> tuple[float, float]:
         """‖u − uₕ‖² and ‖∇(u − uₕ)‖², where uₕ is `values[numbers]` at the nodes."""
-        tables = self._nodes.offsets, self._points, self._weights, self._values, self._gradients, self._flat
-        squares = _errors(
-            boxes.start, boxes.stop, self._labels, side, *self._lattice, *program, *tables, numbers, values
-        )
+        tables = [
+            self._nodes.offsets,
+            self._points,
+            self._weights,
+            self._values,
+            self._gradients,
+            self._flat,
+        ]
+        arguments: list[Any] = [*self._lattice, *program, *tables, numbers, values]
+        squares = _errors(boxes.start, boxes.stop, self._labels, side, *arguments)
         if not np.isfinite(sum(squares)):
             self._name_the_point(side, boxes, exact)
         return squares

@@ -53,7 +53,10 @@ class Coarsening(ABC):
 
     @abstractmethod
     def parents(self, vertices: Ints) -> tuple[Ints, Floats]:
-        """Coarse vertices and weights, each (len(vertices), width), that interpolate to fine vertices."""
+        """Coarse vertices and weights, each (len(vertices), width), that interpolate to fine vertices.
+
+        The arrays are new, and the caller may overwrite them.
+        """
 
 
 class Mesh(ABC):

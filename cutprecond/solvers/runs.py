@@ -125,7 +125,7 @@ def _sum_rows(
     """The products of a row and its copies, each `shift` columns on. They are read in the direction of `step`."""
     width = np.uint64(LANES) if shift == 1 and count >= LANES else _FOUR
     for block in range(np.uint64(0), count, width):
-        j = min(block, count - width)  # the last block may overlap the one before
+        j = np.uint64(block) if block + width < count else count - width  # the last block may overlap the one before
         j = j if step > 0 else count - width - j
         if width == LANES:
             sum_lanes(sums, offsets, entries, x, j, low, high, base + j)

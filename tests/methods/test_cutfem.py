@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import cutprecond
+from cutprecond.fem import whole_boxes
 from cutprecond.fem.box_cut import BoxCut
 from cutprecond.fem.curved_cut import CurvedCut
 from cutprecond.fem.linear_cut import cut_linearly
@@ -110,7 +111,7 @@ def test_degenerate_formulas(level_set, exact):
 @pytest.mark.parametrize("dim", [2, 3])
 @pytest.mark.parametrize("level_set", ["hypot(x + 1, y) - 0.6", "x - y/2"])
 @pytest.mark.parametrize(("degree", "boxes"), [(1, False), (2, False), (3, False), (1, True), (2, True)])
-def test_stencil_rows_agree_with_assembly_cell_by_cell(dim, coefficient, level_set, degree, boxes):
+def test_stencil_rows_agree_with_assembly_cell_by_cell(dim, coefficient, level_set, degree, boxes, monkeypatch):
     problem, cells = {"coefficient": coefficient, "exact": SMOOTH}, [12, 16] if dim == 2 else [8, 4, 2]
     case = load_study(spec(dim=dim, cells=cells, problem=problem, method={"degree": degree})).cases[0]
     problem, grid = case.variant.spec.problem.data(dim), case.variant.meshes.domain(0).mesh
@@ -121,7 +122,9 @@ def test_stencil_rows_agree_with_assembly_cell_by_cell(dim, coefficient, level_s
         problem,
         case.method,
     )
+    monkeypatch.setattr(whole_boxes, "_FROM_CELLS", 0)
     (fast, fast_rhs), (plain, rhs) = (assemble(form, stencils=on) for on in (True, False))
+    fast = fast.tocsr()
     assert abs(fast - plain).max() < 1e-11
     assert abs(fast - fast.T).max() < 1e-14 * abs(fast).max()
     np.testing.assert_allclose(fast_rhs, rhs, atol=1e-11)

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.fem.assembly import Contribution
+from cutprecond.fem.assembly import Contribution, add_blocks
 from cutprecond.fem.cut import INTERFACE, Faces
 from cutprecond.fem.pairs import CellPairs, pair_cells
 from cutprecond.fem.quadrature import Quadrature, on_cells, on_face_patches, on_faces
@@ -79,9 +79,10 @@ class Form:
     def on_cut_cells(self, part: slice, regions: Sequence[int]) -> list[Contribution]:
         """The terms on some regions of cut cells, whose rules are made together."""
         rules = zip(regions, self.space.cut.pieces(part, self.cut_degree, regions), strict=True)
-        return [
+        terms = [
             self.interface(part, dx) if region == INTERFACE else self.piece(region, part, dx) for region, dx in rules
         ]
+        return [add_blocks(terms[-1], terms[:-1])] if len(terms) > 1 and regions[-1] == INTERFACE else terms
 
     def piece(self, side: int, part: slice, dx: Quadrature) -> Contribution:
         """(α∇u, ∇v) and (f, v) on one side's pieces."""
