@@ -33,19 +33,25 @@ def sidewise_prolongations(
         if not len(rows):
             rows = _rows_of_pieces(*parents, sides, numbers, fixed)
             fixed = np.vstack([fixed, np.zeros(fixed.shape[1], bool)])
-        follow = _follow_leaders(nodes, np.isin(numbers, leaders)) if len(leaders) else None
-        starts, columns, entries, nodes, numbers = _keep_touched(*parents, numbers, rows, fixed)
+        *made, nodes, numbers = _coarsen(parents, nodes, numbers, leaders, rows, fixed)
         del parents
-        prolongation = csr_from_parts(starts, columns, entries, len(nodes))
-        del starts, columns, entries
-        if follow is not None:
-            prolongation = follow @ prolongation
-            used = np.flatnonzero(np.bincount(prolongation.indices, minlength=len(nodes)))
-            prolongation, nodes, numbers = prolongation[:, used], nodes[used], numbers[used]
         if not len(nodes):
             return
-        yield prolongation
-        del prolongation
+        yield made.pop()  # so that only the caller holds it
+
+
+def _coarsen(
+    parents: tuple[Ints, Floats], nodes: Ints, numbers: Ints, leaders: Ints, rows: Ints, fixed: Mask
+) -> tuple[sparse.csr_array, Ints, Ints]:
+    """One prolongation, and the nodes and pieces of its coarse unknowns."""
+    follow = _follow_leaders(nodes, np.isin(numbers, leaders)) if len(leaders) else None
+    starts, columns, entries, nodes, numbers = _keep_touched(*parents, numbers, rows, fixed)
+    prolongation = csr_from_parts(starts, columns, entries, len(nodes))
+    if follow is None:
+        return prolongation, nodes, numbers
+    prolongation = follow @ prolongation
+    used = np.flatnonzero(np.bincount(prolongation.indices, minlength=len(nodes)))
+    return prolongation[:, used], nodes[used], numbers[used]
 
 
 def _follow_leaders(nodes: Ints, leading: Mask) -> sparse.csr_array:

@@ -48,7 +48,7 @@ class Augmented(Operator):
             result += multiply(columns, weight.added * (weight.inverse(gap) - gap / weight.diagonal))
         return result
 
-    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
+    def multiply(self, x: Floats) -> Floats:
         return self.augment(self._saddle.multiply(x))
 
     def augment(self, r: Floats, sign: float = 1.0) -> Floats:

@@ -25,15 +25,15 @@ def conjugate_gradients(matrix: Operator, rhs: Floats, precondition: Apply, rule
     if fault := _fault(rho, "the preconditioner"):
         return Outcome(x, fault[0], 0, 1.0, fault[1])
     monitor = Monitor(matrix, rhs, z, rule)
-    p, q = z, np.empty(len(rhs))
+    p = z
     for step in range(1, rule.max_iterations + 1):
-        q = matrix.multiply(p, q)
+        q = matrix.multiply(p)
         curvature = matrix.dot(p, q)
         if fault := _fault(curvature, "the matrix"):
             return monitor.outcome(x, fault[0], step - 1, fault[1])
         update(x, 1.0, rho / curvature, p)
         update(r, 1.0, -rho / curvature, q)
-        del z  # or it would stay in memory beside the next
+        del q, z  # or they would stay in memory beside the preconditioner's vectors
         z = precondition(r)
 
         monitor.note(matrix.norm(r))

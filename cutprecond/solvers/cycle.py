@@ -49,7 +49,6 @@ class Level:
         self.matrix = matrix
         self.prolongation = prolongation
         self.restriction = restriction
-        self.residual = np.empty(matrix.shape[0])
         self._smoothing = smoothing
         self._smoother = GaussSeidel(matrix, definite=smoothing.definite)
         near = smoothing.near_interface
@@ -93,7 +92,7 @@ class Cycle:
         level, x = self.levels[depth], np.zeros(len(rhs))
         for _ in range(cycles):
             level.smooth_before(x, rhs)
-            defect = multiply(level.restriction, residual(level.matrix, x, rhs, level.residual))
+            defect = multiply(level.restriction, residual(level.matrix, x, rhs))
             add_product(level.prolongation, self._solve(depth + 1, defect, self.visits), x)
             level.smooth_after(x, rhs)
         return x
@@ -111,14 +110,13 @@ def galerkin_cycle(
     steps, most, doubled_at, depth = iter(prolongations), MAX_GROWTH * smoothing.sweeps, matrix.nnz, 0
     while matrix.shape[0] > COARSEST and (prolongation := next(steps, None)) is not None:
         transfers = [prolongation, prolongation.T.tocsr()]
-        coarse = galerkin(matrix, *transfers)
+        coarse, near = galerkin(matrix, *transfers), np.unique(prolongation[smoothing.near_interface].indices)
+        del prolongation
         if isinstance(matrix, StencilMatrix):
             transfers = list(in_order(lambda transfer: stack_rows([as_stencils(transfer)]), transfers))
         levels.append(Level(matrix, transfers[0], transfers[1], smoothing, depth))
-        depth += prolongation.shape[1] < prolongation.shape[0]  # a change of basis is no coarsening
-        matrix, near = coarse, np.unique(prolongation[smoothing.near_interface].indices)
-        smoothing = replace(smoothing, near_interface=near)
-        del prolongation
+        depth += coarse.shape[0] < matrix.shape[0]  # a change of basis is no coarsening
+        matrix, smoothing = coarse, replace(smoothing, near_interface=near)
         if smoothing.growing and 2 * matrix.nnz < doubled_at:
             smoothing, doubled_at = replace(smoothing, sweeps=min(2 * smoothing.sweeps, most)), matrix.nnz
     return Cycle(levels, invert(_regular(matrix.tocsr()) if levels else matrix.tocsr()), cycles)

@@ -20,8 +20,8 @@ class Operator(ABC):
     """The processes that each hold some of its rows, and the same part of every vector."""
 
     @abstractmethod
-    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
-        """A x. It may be written to `out`."""
+    def multiply(self, x: Floats) -> Floats:
+        """A x, as a new vector."""
 
     @abstractmethod
     def rounding(self, x: Floats) -> Floats:
@@ -49,8 +49,8 @@ class Operator(ABC):
 class Assembled(Operator):
     matrix: Matrix
 
-    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
-        return multiply(self.matrix, x, out)
+    def multiply(self, x: Floats) -> Floats:
+        return multiply(self.matrix, x)
 
     def rounding(self, x: Floats) -> Floats:
         return absolute_product(self.matrix, x)
@@ -66,8 +66,8 @@ class RowScaled(Operator):
     def __init__(self, operator: Operator, scaling: Floats) -> None:
         self.operator, self.scaling, self.ranks = operator, scaling, operator.ranks
 
-    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
-        return self.scaling * self.operator.multiply(x, out)
+    def multiply(self, x: Floats) -> Floats:
+        return self.scaling * self.operator.multiply(x)
 
     def rounding(self, x: Floats) -> Floats:
         return self.scaling * self.operator.rounding(x)

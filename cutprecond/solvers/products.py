@@ -30,9 +30,9 @@ def multiply(matrix: Matrix, x: Floats, out: Floats | None = None) -> Floats:
     return _combine(matrix, x, 1.0, _NOTHING, out)
 
 
-def residual(matrix: Matrix, x: Floats, rhs: Floats, out: Floats | None = None) -> Floats:
+def residual(matrix: Matrix, x: Floats, rhs: Floats) -> Floats:
     """b − A x."""
-    return _combine(matrix, x, -1.0, rhs, out)
+    return _combine(matrix, x, -1.0, rhs, None)
 
 
 def add_product(matrix: Matrix, x: Floats, y: Floats) -> None:

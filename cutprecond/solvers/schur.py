@@ -42,7 +42,7 @@ class SchurComplement(Operator):
         self.constants = indicators(two.parts[self.fat])  # (W, floating parts)
         self._counts = self.constants.sum(axis=0)
 
-    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
+    def multiply(self, x: Floats) -> Floats:
         varying = self._without_means(x)
         stiff = self._energy @ varying - self._to_interior.T @ self._solve_interior(self._to_interior @ varying)
         return self._without_means(stiff) + self.minus(x)

@@ -52,7 +52,7 @@ def preconditioned_condition(system: System, iteration: Iteration) -> float:
 class _Squared(Assembled):
     """AᵀA."""
 
-    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
+    def multiply(self, x: Floats) -> Floats:
         result: Floats = self.matrix.tocsr().T @ multiply(self.matrix, x)
         return result
 
@@ -69,7 +69,7 @@ class _InverseSquared(Assembled):
         except RuntimeError:
             raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
 
-    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
+    def multiply(self, x: Floats) -> Floats:
         result: Floats = self._factors.solve(self._factors.solve(x), "T")
         return result
 

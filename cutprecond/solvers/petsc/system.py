@@ -63,7 +63,7 @@ class SharedOperator(Operator):
         self.ranks, self._diagonal, self._original = ranks, diagonal, original
         self._multiply = on_arrays(ranks, matrix, matrix.mult)
 
-    def multiply(self, x: Floats, out: Floats | None = None) -> Floats:
+    def multiply(self, x: Floats) -> Floats:
         return self._multiply(x)
 
     def rounding(self, x: Floats) -> Floats:
