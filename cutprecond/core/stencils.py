@@ -9,7 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.errors import CaseError, Status
 from cutprecond.core.jit import inlined, kernel
+from cutprecond.core.memory import installed_memory
 from cutprecond.core.sparse import csr_from_parts, parts, row_starts
 from cutprecond.core.threads import over_ranges
 
@@ -102,6 +104,7 @@ class StencilMatrix:
 
     @cached_property
     def _csr(self) -> sparse.csr_array:
+        check_expansion(self.nnz)
         return self[:]
 
     def __add__(self, few_rows: sparse.csr_array) -> "StencilMatrix":
@@ -113,6 +116,15 @@ class StencilMatrix:
 
 
 Matrix: TypeAlias = sparse.csr_array | StencilMatrix
+
+
+def check_expansion(entries: int) -> None:
+    """Whoever asks for a CSR matrix needs about three copies of it."""
+    if (needed := 36 * entries) > installed_memory():
+        finding = (
+            f"the matrix has {entries:.3g} entries, which need about {needed / 1e9:.3g} GB once they are all stored"
+        )
+        raise CaseError(Status.TOO_LARGE, f"{finding}; the default preconditioner does without that")
 
 
 def rows_of(matrix: Matrix) -> Rows:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.sparse import csr_from_parts, selection
-from cutprecond.core.stencils import Matrix
+from cutprecond.core.stencils import Matrix, check_expansion
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.products import galerkin, multiply
 
@@ -163,6 +163,7 @@ class Saddle:
 
     @cached_property
     def _csr(self) -> sparse.csr_array:
+        check_expansion(self.nnz)
         return self[np.arange(self.shape[0])]
 
     def multiply(self, x: Floats, product: Callable[[Matrix, Floats], Floats] = multiply) -> Floats:

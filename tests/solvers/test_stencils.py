@@ -107,3 +107,10 @@ def test_machine_code_agrees_with_the_interpreter(text):
     compiled = machine_code.with_machine_code(program)
     assert bool(compiled.instructions[0, 1]) == ("sin" not in text)
     np.testing.assert_allclose(compiled.run(points)[0], program.run(points)[0], rtol=1e-15)
+
+
+def test_a_matrix_is_not_expanded_beyond_the_memory(monkeypatch):
+    monkeypatch.setattr(stencils, "installed_memory", lambda: 1e7)
+    rows = cutprecond.run(spec(cells=400, preconditioner=["multigrid", "split", "amg"]))
+    assert list(rows.status) == ["converged", "converged", "too_large"]
+    assert "the default preconditioner does without" in rows.message[2]

@@ -120,10 +120,10 @@ class Multiplier(Method):
         return ("spectrum",) if isinstance(problem, Stokes) else ("condition", "spectrum")
 
     def memory(self, cells: float, dim: int, problem: Problem) -> float:
-        """Three copies of the matrix, and the vectors of FGMRES."""
+        """The tree, the vectors of FGMRES, and the rows that are no stencils."""
         unknowns, entries = (dim * 2**dim, dim * 4**dim) if isinstance(problem, Stokes) else (1, 3**dim)
         band = cells ** (-1 / dim) * 4 ** (self.local_refinement * (dim - 1) / 2) * 4
-        return float((500 + 36 * entries) * unknowns * cells / math.factorial(dim) * (1 + band))
+        return float((800 + 6 * entries) * unknowns * cells / math.factorial(dim) * (1 + band))
 
     def _surface(self, outline: Outline, grid: Grid, level: int, gauss: int) -> Surface:
         h = grid.spacing.max() / 2**self.local_refinement
