@@ -26,6 +26,8 @@ def sum_lanes(_: Any, out: Any, offsets: Any, entries: Any, x: Any, at: Any, low
 
     The offsets are signed 32-bit numbers. The sums stay in vector registers, and are taken in order.
     """
+    if any(array.layout != "C" for array in (out, offsets, entries, x)) or x.dtype != numba.float64:
+        raise numba.TypingError("the arrays must be contiguous, and x of 64-bit floats")
     vector, index = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:

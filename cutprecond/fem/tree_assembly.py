@@ -28,8 +28,10 @@ def assemble_on_tree(test: TreeSpace, trial: TreeSpace, local: Floats, fixed: Fl
     lifted, length = np.zeros((test.free, height)), _ENTRIES_PER_BLOCK // (height * width * local.shape[2] * 3)
     arguments = *parts(test.transposed), *parts(trial.local), trial.free, levels, np.ascontiguousarray(local), fixed
 
+    neighbours = 2 * (4 * max(test.element.degree, trial.element.degree) + 1) ** tree.dim  # twice the most
+
     def block(nodes: slice) -> Matrix:
-        room = _MOST_NEIGHBOURS * height * width * (nodes.stop - nodes.start)  # most of which stays untouched
+        room = neighbours * height * width * (nodes.stop - nodes.start)  # most of which stays untouched
         places, columns, entries = np.zeros(trial.free + len(fixed), np.int32), np.empty(room, np.int32), np.empty(room)
         starts = _rows(nodes.start, nodes.stop, *arguments, lifted, places, columns, entries)
         rows = csr_from_parts(starts, columns[: starts[-1]], entries[: starts[-1]], width * trial.free)

@@ -57,7 +57,7 @@ def inner_cg(
 ) -> tuple[Floats, int]:
     """Steps until ‖r‖₂ meets the tolerance, and their number. It needs no monitor: the outer iteration has one."""
     x, p, r, rho, initial = np.zeros(len(rhs)), np.zeros(len(rhs)), rhs.copy(), 1.0, norm(rhs)
-    target = max(tolerance, 1e-14 * initial) if absolute else tolerance * initial
+    target = inner_target(initial, tolerance, absolute=absolute)
     for step in range(1, INNER_LIMIT + 1 if initial else 0):
         z = precondition(r)
         rho, previous = dot(r, z), rho
@@ -71,6 +71,10 @@ def inner_cg(
         if norm(r) <= target:
             return x, step
     return x, INNER_LIMIT if initial else 0
+
+
+def inner_target(initial: float, tolerance: float, *, absolute: bool) -> float:
+    return max(tolerance, 1e-14 * initial) if absolute else tolerance * initial
 
 
 def _fault(form: float, owner: str) -> tuple[Status, str] | None:

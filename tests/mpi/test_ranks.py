@@ -101,6 +101,28 @@ def test_the_default_counts_hardly_grow_over_three_levels(ranks):
         assert rows.iterations.max() <= 1.25 * rows.iterations[0], (name, rows.iterations)
 
 
+@pytest.mark.parametrize("ranks", [2, 4])
+def test_high_contrast_where_ranks_meet(ranks):
+    problem = {"type": "interface", "coefficient": {"inside": "a", "outside": 1}, "source": 1}
+    shared = {"problem": problem, "parameters": {"a": 1}, "sweep": {"a": [1e-10, 1e-5, 1e5]}}
+    shared |= {"box": (0, 1), "preconditioner": ["multigrid", "amg"]}
+    studies = {
+        f"at{centre}": spec(f"hypot(x - {centre / 100}, y - {centre / 100}) - 0.15", cells=40, **shared)
+        for centre in (25, 39, 50)
+    } | {"ball": spec("hypot(hypot(x - 0.4, y - 0.4), z - 0.4) - 0.15", dim=3, cells=16, **shared)}
+    for name, rows in on_ranks(ranks, studies).items():
+        assert rows.iterations.max() <= 40, (name, rows.iterations)
+
+
+def test_an_absolute_tolerance_takes_inner_steps():
+    data = shaped(DISC, problem={"type": "immersed", "exact": "1e-4 * exp(x)"}, cells=24)
+    solver = {"absolute": True, "tolerance": 1e-12}
+    assert mpiexec(2, "run", write_spec(data | {"solver": PETSC | solver})).returncode == 0
+    row = pd.read_csv("results/study/results.csv").iloc[0]
+    assert row.inner_iterations >= 1
+    assert row.error_l2 == pytest.approx(cutprecond.run(data | {"solver": solver}).error_l2[0], rel=1e-3)
+
+
 def test_options_reach_petsc():
     given = ["-pc_type none", {"pc_type": "asm", "sub_pc_type": "cholesky", "pc_asm_type": "basic"}]
     options = [{"type": "petsc", "options": options, "label": f"p{k}"} for k, options in enumerate(given)]
@@ -145,6 +167,7 @@ def test_rank_0_writes_the_usual_files_resumes_and_checks():
         (spec("hypot(x - 0.03, y - 0.72) - 0.01", cells=32), 1, "the mesh misses a part"),
         (spec("hypot(x, y) + 0.5", cells=32), 1, "the inside is empty"),
         (spec(cells=32, method={"nitsche": 0.01, "ghost": 0}), 1, "not positive definite"),
+        (spec(cells=32, method={"nitsche": 0.6}, solver=PETSC | {"type": "direct"}), 1, "a pivot is negative"),
     ],
 )
 def test_an_error_on_any_rank_gives_one_message(data, status, message):

@@ -1,6 +1,6 @@
 """Setting up the solve of a shared system. The Krylov loops and stopping rules are those of a serial run."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, InputError, Status
 from cutprecond.core.ranks import Ranks
-from cutprecond.solvers.cg import INNER_LIMIT
+from cutprecond.solvers.cg import INNER_LIMIT, inner_target
 from cutprecond.solvers.petsc import library
 from cutprecond.solvers.petsc.library import (
     Matrix,
@@ -116,6 +116,21 @@ def _split_fields(ranks: Ranks, pc: Any, names: list[str], options: dict[str, ob
         return list(pc.getFieldSplitSubKSP())
 
 
+@dataclass
+class _InnerRule:
+    """That of `inner_cg`, which takes a step however small the residual is. PETSc's own would return zero."""
+
+    tolerance: float
+    absolute: bool
+    target: float = 0.0
+
+    def __call__(self, _: Any, steps: int, residual: float) -> Any:
+        if not steps:
+            self.target = inner_target(residual, self.tolerance, absolute=self.absolute)
+        reasons = PETSc.KSP.ConvergedReason
+        return reasons.ITERATING if residual > (self.target if steps else 0.0) else reasons.CONVERGED_ATOL
+
+
 def _augmented(preconditioner: AugmentedLagrangian, system: SharedSystem, *, absolute: bool) -> Iteration:
     """A Schur field split of the augmented matrix, whose complement is taken as −W over the weights."""
     ranks, constraints, size = system.ranks, system.constraints, len(system.rhs)
@@ -135,15 +150,11 @@ def _augmented(preconditioner: AugmentedLagrangian, system: SharedSystem, *, abs
     def augment(r: Floats, sign: float) -> Floats:
         return np.concatenate([r[:size] + lift(sign * added / masses * r[size:]), r[size:]])
 
-    tolerance, is_absolute = preconditioner.inner_rule(absolute=absolute)
     options: dict[str, object] = {
         "pc_fieldsplit_schur_fact_type": "diag" if preconditioner.symmetric else "upper",
         "fieldsplit_primal_ksp_type": "cg",
         "fieldsplit_primal_ksp_norm_type": "unpreconditioned",
         "fieldsplit_primal_ksp_max_it": INNER_LIMIT,
-        "fieldsplit_primal_ksp_rtol": 1e-14 if is_absolute else tolerance,
-        "fieldsplit_primal_ksp_atol": tolerance if is_absolute else 0,
-        "fieldsplit_primal_ksp_min_it": 1,
         "fieldsplit_multiplier_pc_type": "sor",
         "fieldsplit_multiplier_pc_sor_its": MASS_SWEEPS,
     }
@@ -153,6 +164,7 @@ def _augmented(preconditioner: AugmentedLagrangian, system: SharedSystem, *, abs
         pc.setFieldSplitType(PETSc.PC.CompositeType.SCHUR)
         pc.setFieldSplitSchurPreType(PETSc.PC.SchurPreType.USER, complement)
     inner = _split_fields(ranks, pc, ["primal", "multiplier"], options)[0]
+    inner.setConvergenceTest(_InnerRule(*preconditioner.inner_rule(absolute=absolute)))
     configure(preconditioner.inner, inner.getPC(), replace(system, matrix=block))
     apply, counts = _finish(ranks, pc), []
 

@@ -3,7 +3,7 @@
 from functools import singledispatch
 from typing import Any
 
-from cutprecond.core.errors import InputError
+from cutprecond.core.errors import CaseError, InputError, Status
 from cutprecond.solvers.cycle import COARSEST, MAX_GROWTH, SHIFT
 from cutprecond.solvers.petsc.library import PETSc, calling_petsc, free_unused, set_options
 from cutprecond.solvers.petsc.system import SharedSystem
@@ -30,18 +30,24 @@ def _options(preconditioner: Preconditioner, system: SharedSystem) -> dict[str, 
             return {"pc_type": preconditioner.type}
         case SymmetricGaussSeidel(sweeps=sweeps):
             return {"pc_type": "sor", "pc_sor_its": sweeps}
-        case Exact():
-            _require("mumps", "exact")
-            return {"pc_type": "lu", "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_24": 1}  # for a pressure
         case AlgebraicMultigrid(kind="classical", cycles=cycles):
             _require("hypre", "kind: classical")
             return {"pc_type": "hypre", "pc_hypre_boomeramg_max_iter": cycles}
         case AlgebraicMultigrid(cycles=cycles):
             system.matrix.setBlockSize(system.components)
-            return {"pc_type": "gamg", "pc_mg_multiplicative_cycles": cycles, "mg_levels_pc_type": "sor"}
+            return {"pc_type": "gamg", "pc_mg_multiplicative_cycles": cycles, **_smoother(system)}
         case PetscOptions(options=options):
             return dict(options)
     raise NotImplementedError(preconditioner.type)
+
+
+def _smoother(system: SharedSystem) -> dict[str, object]:
+    """Gauss–Seidel within each rank may diverge as a smoother, so it preconditions Chebyshev steps.
+
+    Its largest eigenvalue is 1 on one rank, and up to 2 where two meet. At high contrast PETSc's estimate misses that.
+    """
+    margin = 1.1 if system.ranks.size == 1 else 2.0
+    return {"mg_levels_pc_type": "sor", "mg_levels_ksp_chebyshev_esteig": f"0,0.1,0,{margin}"}
 
 
 def _require(package: str, choice: str) -> None:
@@ -50,8 +56,20 @@ def _require(package: str, choice: str) -> None:
 
 
 @configure.register
+def _exact(_: Exact, pc: Any, system: SharedSystem) -> None:
+    """ICNTL(13) and ICNTL(24) make MUMPS count the negative pivots, and pass over a pressure's constant."""
+    _require("mumps", "exact")
+    options = {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_13": 1, "mat_mumps_icntl_24": 1}
+    with calling_petsc(system.ranks):
+        set_options(pc, {"pc_type": "lu" if system.constraints else "cholesky", **options})
+        pc.setUp()
+        negative = 0 if system.constraints else pc.getFactorMatrix().getInertia()[0]
+    if system.ranks.total(negative):
+        raise CaseError(Status.INDEFINITE, "the matrix is not positive definite: a pivot is negative")
+
+
+@configure.register
 def _multigrid(preconditioner: Multigrid, pc: Any, system: SharedSystem) -> None:
-    """Gauss–Seidel within each rank may diverge as a smoother, so it preconditions Chebyshev steps."""
     ranks, matrices, prolongations = system.ranks, [system.matrix], []
     steps = system.prolongations()
     while matrices[-1].getSize()[0] > COARSEST and (prolongation := next(steps, None)) is not None:
@@ -81,4 +99,4 @@ def _multigrid(preconditioner: Multigrid, pc: Any, system: SharedSystem) -> None
             pc.getMGSmoother(level).setOperators(matrix)
             count = _CHEBYSHEV_STEPS * preconditioner.sweeps * (growth if preconditioner.smoother == "auto" else 1)
             options[f"mg_levels_{level}_ksp_max_it"] = count
-        set_options(pc, options | {"pc_mg_multiplicative_cycles": preconditioner.cycles})
+        set_options(pc, options | {"pc_mg_multiplicative_cycles": preconditioner.cycles, **_smoother(system)})
