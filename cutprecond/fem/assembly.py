@@ -87,7 +87,10 @@ class Assembler:
                 _add_vectors(dofs, vectors, self.rhs)
 
     def matrix(self) -> Matrix:
-        """The finished matrix, without the entries that stayed zero. It is CSR unless a stencil is complete."""
+        """The finished matrix, without the entries that stayed zero. It is CSR unless a stencil is complete.
+
+        Call it once: it also finishes `rhs`, with the Dirichlet values of such stencils.
+        """
         matrix = csr_from_parts(self._starts, self._columns, self._entries, len(self.rhs))
         matrix.eliminate_zeros()
         if not self._complete:

@@ -52,8 +52,10 @@ class Level:
         self._smoothing = smoothing
         self._smoother = GaussSeidel(matrix, definite=smoothing.definite)
         near = smoothing.near_interface
-        self._near_rows = matrix.take(near) if isinstance(matrix, StencilMatrix) else matrix[near]
-        compact = matrix[near][:, near]
+        rows = matrix[near]
+        self._near_rows = matrix.take(near) if isinstance(matrix, StencilMatrix) else rows
+        compact = rows[:, near]
+        del rows
         if solver := smoothing.interface_solver(depth):
             self._solve_near = solver(_regular(compact))
         else:

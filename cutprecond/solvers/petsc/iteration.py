@@ -73,7 +73,7 @@ def _finish(ranks: Ranks, pc: Any) -> Apply:
     return on_arrays(ranks, pc.getOperators()[0], pc.apply)
 
 
-def _plain(preconditioner: Any, system: SharedSystem, matrix: Matrix) -> Apply:
+def _plain(preconditioner: Preconditioner, system: SharedSystem, matrix: Matrix) -> Apply:
     fields = []
     if system.constraints:
         with calling_petsc(system.ranks):
@@ -86,7 +86,7 @@ def _plain(preconditioner: Any, system: SharedSystem, matrix: Matrix) -> Apply:
     return _finish(system.ranks, pc)
 
 
-def _split(preconditioner: Any, system: SharedSystem, matrix: Matrix) -> Apply:
+def _split(preconditioner: Preconditioner, system: SharedSystem, matrix: Matrix) -> Apply:
     """An additive field split of the blocks EᵢᵀAEᵢ."""
     ranks, spaces = system.ranks, {name: system.subspaces[name]() for name in ("bulk", "band")}
     spaces = {name: space for name, space in spaces.items() if space.embedding.getSize()[1]}
