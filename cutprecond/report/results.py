@@ -93,11 +93,17 @@ def describe(row: Row, columns: Sequence[str]) -> str:
 
 
 def best_row(rows: Sequence[Row]) -> Row:
-    """Of one system's rows, the converged one with the smallest residual, as its errors owe least to the solver."""
+    """Of one system's rows, the converged one whose errors owe least to the solver.
+
+    The residual alone would mislead: a weak preconditioner leaves a smooth error, which it hardly sees. So it is
+    weighed by the square of the steps, which grows like the condition number.
+    """
 
     def doubt(row: Row) -> float:
-        residual = row.get("residual")
-        return residual if row["status"] == Status.CONVERGED and isinstance(residual, float) else math.inf
+        residual, steps = row.get("residual"), row.get("iterations")
+        if row["status"] != Status.CONVERGED or not isinstance(residual, int | float):
+            return math.inf
+        return residual * (1 + steps) ** 2 if isinstance(steps, int | float) else residual
 
     return min(rows, key=doubt)
 

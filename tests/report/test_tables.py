@@ -5,6 +5,7 @@ import pytest
 
 from cutprecond import InputError
 from cutprecond.report.csv_files import format_csv, read_csv
+from cutprecond.report.results import Results
 from support import spec, write_spec
 
 PUBLISHED = "level,preconditioner,iterations,error_l2\n0,,,2.5e-2\n0,sgs,17,\n1,sgs,>3000,\n"
@@ -17,6 +18,15 @@ def test_published_values_stand_beside_ours(cli):
     table = pd.read_csv("results/study/iterations.csv")
     assert list(table.columns) == ["method", "level", "dofs", "sgs", "sgs_published", "amg"]
     assert list(table.sgs_published) == ["17", ">3000"]
+
+
+def test_the_error_table_does_not_take_a_weak_preconditioners_small_residual_for_accuracy():
+    """The rows are level 6 of `gross_reusken_2d_p2`."""
+    system = {"method": "cutfem", "level": 6, "status": "converged"}
+    weak = system | {"preconditioner": "sgs", "iterations": 1052, "residual": 6.5e-7, "error_l2": 9.5e-5}
+    strong = system | {"preconditioner": "multigrid", "iterations": 6, "residual": 1.2e-6, "error_l2": 6.9e-7}
+    stopped = system | {"preconditioner": "none", "iterations": 1, "residual": 1e-6, "status": "stagnated"}
+    assert Results([], [stopped, weak, strong]).by_system[0]["error_l2"] == 6.9e-7
 
 
 @pytest.mark.parametrize(
