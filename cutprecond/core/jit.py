@@ -36,8 +36,8 @@ def ordered_kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part of kernels that is compiled into each, with its rules of arithmetic. A call would cost too much."""
-    return cast(Function, numba.njit(inline="always")(function))
+    """An ordered part of kernels that allocates nothing. A call, or counting its references, would cost too much."""
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:

@@ -1,7 +1,6 @@
 """Sparse matrices most of whose rows are shifted copies of a few, as on a grid away from the interface."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,15 +14,11 @@ from cutprecond.core.memory import installed_memory
 from cutprecond.core.sparse import csr_from_parts, parts, row_starts
 from cutprecond.core.threads import over_ranges
 
-WORTH_IT = 400_000
-"""Entries. A smaller matrix stays in the cache as it is."""
-
 MAX_PERIOD = 6
 """The three components of a vertex and of the node after it."""
 
 MAX_REPEATS = 256
 _MIN_REPEATS = 4  # which the kernels of `solvers/runs.py` rely on
-_SLOTS = 1 << 14
 _NO_INDICES = np.empty(0, np.uint32)
 
 
@@ -78,10 +73,6 @@ class StencilMatrix:
     def _running_lengths(self, marks: Ints) -> tuple[int, Ints]:
         return _count_entries(self.starts, self.kinds.view(np.uint32), marks)
 
-    def take(self, rows: Ints | slice) -> "StencilMatrix":
-        """Some rows, on the same table."""
-        return replace(self, kinds=self.kinds[rows], bases=self.bases[rows])
-
     def diagonal_of_kinds(self) -> Floats:
         places, diagonal = np.flatnonzero(self.offsets == 0), np.zeros(len(self.starts) - 1)
         diagonal[np.searchsorted(self.starts, places, "right") - 1] = self.entries[places]
@@ -106,13 +97,6 @@ class StencilMatrix:
     def _csr(self) -> sparse.csr_array:
         check_expansion(self.nnz)
         return self[:]
-
-    def __add__(self, few_rows: sparse.csr_array) -> "StencilMatrix":
-        rows = np.flatnonzero(np.diff(few_rows.indptr))
-        joined = _join([self, as_stencils(self[rows] + few_rows[rows], rows)])
-        kinds = joined.kinds[: len(self.kinds)].copy()
-        kinds[rows] = joined.kinds[len(self.kinds) :]
-        return replace(joined, kinds=kinds, bases=self.bases)
 
 
 Matrix: TypeAlias = sparse.csr_array | StencilMatrix
@@ -145,77 +129,6 @@ def row_of(
     if len(kinds):
         return starts[kinds[at]], starts[np.uint64(kinds[at]) + np.uint64(1)], bases[at]
     return starts[at], starts[at + np.uint64(1)], np.uint32(0)
-
-
-def as_stencils(matrix: sparse.csr_array, diagonal: Ints | None = None) -> StencilMatrix:
-    """Find the rows that are copies. For some rows of a square matrix, `diagonal` holds their numbers."""
-    height, width = matrix.shape
-    if diagonal is None and height != width and matrix.nnz:
-        bases = matrix.indices.take(matrix.indptr[:-1], mode="clip").astype(np.int32, copy=False)
-    else:
-        bases = np.arange(height, dtype=np.int32) if diagonal is None else diagonal.astype(np.int32)
-    kinds = np.empty(height, np.int32)
-    table = _tabulate(*parts(matrix), matrix.data.view(np.uint64), bases, kinds)
-    return StencilMatrix(table[0].copy(), table[1].copy(), table[2].copy(), kinds, bases, width)
-
-
-def stack_rows(blocks: Iterable[StencilMatrix]) -> Matrix:
-    """The matrix with these rows, as CSR if it is small or if few of them are copies."""
-    return _if_worth_it(_join(list(blocks)))
-
-
-def place_rows(blocks: list[StencilMatrix]) -> Matrix:
-    """The same for a square matrix whose blocks hold its rows in any order."""
-    joined = _join(blocks)
-    kinds = np.empty_like(joined.kinds)
-    kinds[joined.bases] = joined.kinds
-    return _if_worth_it(replace(joined, kinds=kinds, bases=np.arange(len(kinds), dtype=np.int32)))
-
-
-def _if_worth_it(matrix: StencilMatrix) -> Matrix:
-    return matrix if matrix.nnz >= max(WORTH_IT, 1.5 * len(matrix.entries)) else matrix[:]
-
-
-def _join(blocks: list[StencilMatrix]) -> StencilMatrix:
-    if len(blocks) == 1:
-        return blocks[0]
-    firsts = np.cumsum([0, *(len(block.starts) - 1 for block in blocks)]).tolist()
-    return StencilMatrix(
-        row_starts(np.concatenate([np.diff(block.starts) for block in blocks])),
-        np.concatenate([block.offsets for block in blocks]),
-        np.concatenate([block.entries for block in blocks]),
-        np.concatenate([block.kinds + first for block, first in zip(blocks, firsts, strict=False)]),
-        np.concatenate([block.bases for block in blocks]),
-        blocks[0].width,
-    )
-
-
-@kernel
-def _tabulate(
-    starts: Ints, columns: Ints, entries: Floats, bits: Ints, bases: Ints, kinds: Ints
-) -> tuple[Ints, Ints, Floats]:
-    """A row is compared with the last one that had its hash. If that misses a copy, the table only gets longer."""
-    table_starts, offsets, table = np.empty(len(starts), np.int32), np.empty(starts[-1], np.int32), np.empty(starts[-1])
-    recent, count, table_starts[0] = np.full(_SLOTS, -1, np.int32), 0, 0
-    for row in range(len(bases)):
-        low, length, base = starts[row], starts[row + 1] - starts[row], bases[row]
-        code = np.uint64(length)
-        for k in range(low, starts[row + 1]):
-            code = np.uint64(33) * code + np.uint64(np.uint32(columns[k] - base)) + (bits[k] >> np.uint64(20))
-        slot = (code * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)) % np.uint64(_SLOTS)
-        kind = recent[slot]
-        same = kind >= 0 and table_starts[kind + 1] - table_starts[kind] == length
-        at = np.uint64(table_starts[kind] if same else table_starts[count])
-        for k in range(length if same else np.uint64(0)):
-            same &= (offsets[at + k] == np.int32(columns[low + k] - base)) & (table[at + k] == entries[low + k])
-        if not same:
-            at, kind, recent[slot] = np.uint64(table_starts[count]), count, count
-            for k in range(length):
-                offsets[at + k], table[at + k] = columns[low + k] - base, entries[low + k]
-            count += 1
-            table_starts[count] = at + length
-        kinds[row] = kind
-    return table_starts[: count + 1], offsets[: table_starts[count]], table[: table_starts[count]]
 
 
 @kernel

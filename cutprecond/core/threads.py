@@ -12,6 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain, islice, pairwise
+from operator import call
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -51,10 +52,10 @@ def over_ranges(work: Callable[..., Result], size: int, *arguments: Any, grain: 
     if _pool is None or parts < 2:
         return [work(0, size, *arguments)]
     bounds = [size * part // parts for part in range(parts + 1)]
-    calls = [partial(work, start, stop, *arguments) for start, stop in pairwise(bounds)]
-    others = [(_pool.submit(call), call) for call in calls[1:]]
+    tasks = [partial(work, start, stop, *arguments) for start, stop in pairwise(bounds)]
+    others = [(_pool.submit(task), task) for task in tasks[1:]]
     # Where a thread is slow to wake, as on a busy virtual machine, the caller takes its range back.
-    return [calls[0](), *(call() if other.cancel() else other.result() for other, call in others)]
+    return [tasks[0](), *(task() if other.cancel() else other.result() for other, task in others)]
 
 
 def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
@@ -71,6 +72,11 @@ def in_order(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+def results_of(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    """Call each task, in the same way."""
+    return in_order(call, tasks)
 
 
 def slices(size: int, length: int) -> Iterator[slice]:

@@ -5,17 +5,20 @@ Unknowns are numbered from 0, and fixed values follow them. A block of `dofs` ha
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
 from cutprecond.core.sparse import csr_from_parts, row_starts, sort_row
-from cutprecond.core.stencils import Matrix, as_stencils, place_rows
-from cutprecond.core.threads import in_order, over_ranges, slices
+from cutprecond.core.stencils import Matrix
+from cutprecond.core.tabulation import as_stencils, in_best_format, place_rows
+from cutprecond.core.threads import over_ranges, results_of, slices
 from cutprecond.fem.stencil import StencilRows
 
 
@@ -80,24 +83,29 @@ class Assembler:
         """Threads compute the contributions, which are added in a fixed order."""
         csr = self._starts.view(np.uint32), self._columns.view(np.uint32), self._entries
         places = np.empty(len(self.rhs), np.uint32)
-        for dofs, matrices, vectors in chain.from_iterable(in_order(lambda task: task(), tasks)):
+        for dofs, matrices, vectors in chain.from_iterable(results_of(tasks)):
             if matrices is not None:
                 _add_matrices(dofs, matrices, self._finished, *csr, places, self.rhs, self._fixed)
             if vectors is not None:
                 _add_vectors(dofs, vectors, self.rhs)
 
-    def matrix(self) -> Matrix:
-        """The finished matrix, without the entries that stayed zero. It is CSR unless a stencil is complete.
+    def finish(self) -> tuple[Matrix, Floats]:
+        """The matrix without the entries that stayed zero, and the right-hand side. Call it once.
 
-        Call it once: it also finishes `rhs`, with the Dirichlet values of such stencils.
+        The matrix is CSR unless a stencil is complete.
         """
-        matrix = csr_from_parts(self._starts, self._columns, self._entries, len(self.rhs))
-        matrix.eliminate_zeros()
-        if not self._complete:
+        size, rows = len(self.rhs), np.flatnonzero(~self._finished)
+
+        def assembled() -> sparse.csr_array:
+            starts = np.append(self._starts[rows], self._starts[-1])  # the other rows are empty
+            matrix = csr_from_parts(starts, self._columns, self._entries, size)
+            matrix.eliminate_zeros()
             return matrix
-        rows = np.flatnonzero(~self._finished)
-        blocks = in_order(lambda stencil: stencil.block(self.rhs, self._fixed), self._complete)
-        return place_rows([as_stencils(matrix[rows], rows), *blocks])
+
+        if not self._complete:
+            return assembled(), self.rhs
+        blocks = [partial(stencil.block, self.rhs, self._fixed) for stencil in self._complete]
+        return in_best_format(place_rows(results_of([lambda: as_stencils(assembled(), rows), *blocks]))), self.rhs
 
 
 @kernel

@@ -20,9 +20,10 @@ def check_resolved(mesh: Mesh, level_set: Field, phi: Floats, cut_cells: Ints) -
     A hidden part shows as a local minimum of |φ| away from the cut cells, so the search starts there.
     """
     size = np.abs(phi)
-    seen = np.unique(mesh.vertices(cut_cells))
-    suspects = np.setdiff1d(mesh.local_minima(size), seen, assume_unique=True)
-    suspects = suspects[mesh.owns_vertices(suspects)]
+    seen = np.zeros(mesh.vertex_count, bool)
+    seen[mesh.vertices(cut_cells)] = True
+    suspects = mesh.local_minima(size)
+    suspects = suspects[~seen[suspects] & mesh.owns_vertices(suspects)]
     if len(suspects):
         marked = np.zeros(mesh.vertex_count, bool)
         marked[suspects[np.argsort(size[suspects], kind="stable")[:_MAX_SUSPECTS]]] = True
@@ -31,7 +32,7 @@ def check_resolved(mesh: Mesh, level_set: Field, phi: Floats, cut_cells: Ints) -
         signs = np.sign(phi[corners].sum(axis=0))
         points, lowest = _descend(level_set, mesh.points(corners.ravel()).reshape(mesh.dim, *corners.shape), signs)
         crossed = lowest < -1e-6 * size[corners].max(axis=0)
-        known = mesh.points(seen)
+        known = mesh.points(np.flatnonzero(seen))
         for point, sign, h in zip(points.T[crossed], signs[crossed], mesh.maps(cells).h[crossed], strict=True):
             if np.linalg.norm(known - point[:, None], axis=0).min(initial=np.inf) > _APART * h:
                 side = "inside" if sign > 0 else "outside"

@@ -10,7 +10,8 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
 from cutprecond.core.sparse import csr_from_parts, parts, sort_row
-from cutprecond.core.stencils import Matrix, as_stencils, stack_rows
+from cutprecond.core.stencils import Matrix
+from cutprecond.core.tabulation import as_stencils, in_best_format, stack_rows
 from cutprecond.core.threads import in_order, slices
 from cutprecond.fem.tree_space import TreeSpace
 
@@ -38,7 +39,8 @@ def assemble_on_tree(test: TreeSpace, trial: TreeSpace, local: Floats, fixed: Fl
         return as_stencils(rows, np.arange(height * nodes.start, height * nodes.stop)) if square else rows
 
     blocks = in_order(block, list(slices(test.free, length)) or [slice(0, 0)])
-    return stack_rows(blocks) if square else sparse.vstack(list(blocks), format="csr"), lifted.ravel()
+    matrix = in_best_format(stack_rows(blocks)) if square else sparse.vstack(list(blocks), format="csr")
+    return matrix, lifted.ravel()
 
 
 @kernel

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from cutprecond.core.arrays import Ints
-from cutprecond.core.threads import in_order
+from cutprecond.core.threads import results_of
 from cutprecond.fem.cut import INTERFACE, REGIONS
 from cutprecond.fem.quadrature import Quadrature, on_cells
 from cutprecond.fem.rules import data_degree
@@ -69,6 +69,6 @@ def measure_errors(
             batches = boxes.other_cells(side, length) if boxes else cut.uncut_batches(side, length)
             yield from (partial(on_uncut, side, cells) for cells in batches)
 
-    terms = zip((0.0, 0.0, 0.0), *chain.from_iterable(in_order(lambda task: task(), tasks())), strict=True)
+    terms = zip((0.0, 0.0, 0.0), *chain.from_iterable(results_of(tasks())), strict=True)
     norms = np.sqrt(cut.mesh.ranks.total(np.array([math.fsum(squares) for squares in terms])))
     return dict(zip(["error_l2", "error_h1", "error_energy"][: 3 if energy else 2], norms.tolist(), strict=False))

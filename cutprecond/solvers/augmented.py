@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats
+from cutprecond.core.tabulation import add_rows
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.products import absolute_product, multiply
 from cutprecond.solvers.system import Apply, System
@@ -37,7 +38,8 @@ class Augmented(Operator):
         ]
         primal = system.saddle.primal
         gain = sum(columns * (weight.added / weight.diagonal) @ rows for _, weight, rows, columns in self._terms)
-        self.block = replace(primal, stored=primal.stored + sparse.csr_array(gain), stiff_levels=int(system.dim == 2))
+        stored = add_rows(primal.stored, sparse.csr_array(gain))
+        self.block = replace(primal, stored=stored, stiff_levels=int(system.dim == 2))
         """The augmented block with diagonal Ws."""
 
     def multiply_block(self, u: Floats) -> Floats:

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.stencils import Matrix, StencilMatrix, as_stencils, stack_rows
-from cutprecond.core.threads import in_order
+from cutprecond.core.stencils import Matrix
+from cutprecond.solvers.galerkin import coarsen
 from cutprecond.solvers.gauss_seidel import GaussSeidel
-from cutprecond.solvers.products import add_product, galerkin, multiply, residual
+from cutprecond.solvers.products import add_product, multiply, residual
 from cutprecond.solvers.system import Apply
 
 COARSEST = 50
@@ -51,15 +50,7 @@ class Level:
         self.restriction = restriction
         self._smoothing = smoothing
         self._smoother = GaussSeidel(matrix, definite=smoothing.definite)
-        near = smoothing.near_interface
-        rows = matrix[near]
-        self._near_rows = matrix.take(near) if isinstance(matrix, StencilMatrix) else rows
-        compact = rows[:, near]
-        del rows
-        if solver := smoothing.interface_solver(depth):
-            self._solve_near = solver(_regular(compact))
-        else:
-            self._solve_near = partial(GaussSeidel(compact, definite=smoothing.definite).solve, sweeps=1)
+        self._relax_interface = _interface_relaxation(matrix, smoothing, depth)
 
     def smooth_before(self, x: Floats, rhs: Floats) -> None:
         for _ in range(self._smoothing.sweeps):
@@ -71,9 +62,21 @@ class Level:
         for _ in range(self._smoothing.sweeps):
             (self._smoother.symmetric if self._smoothing.symmetric else self._smoother.backward)(x, rhs)
 
-    def _relax_interface(self, x: Floats, rhs: Floats) -> None:
-        if len(near := self._smoothing.near_interface):
-            x[near] += self._solve_near(residual(self._near_rows, x, rhs[near]))
+
+def _interface_relaxation(matrix: Matrix, smoothing: Smoothing, depth: int) -> Callable[[Floats, Floats], None]:
+    """What improves x near the interface, given the right-hand side."""
+    near = smoothing.near_interface.astype(np.int64)
+    if not len(near):
+        return lambda *_: None
+    if not (solver := smoothing.interface_solver(depth)):
+        return GaussSeidel(matrix, near, definite=smoothing.definite).symmetric
+    rows = matrix[near]
+    solve = solver(_regular(rows[:, near]))
+
+    def relax(x: Floats, rhs: Floats) -> None:
+        x[near] += solve(residual(rows, x, rhs[near]))
+
+    return relax
 
 
 @dataclass(frozen=True)
@@ -111,12 +114,10 @@ def galerkin_cycle(
     levels: list[Level] = []
     steps, most, doubled_at, depth = iter(prolongations), MAX_GROWTH * smoothing.sweeps, matrix.nnz, 0
     while matrix.shape[0] > COARSEST and (prolongation := next(steps, None)) is not None:
-        transfers = [prolongation, prolongation.T.tocsr()]
-        coarse, near = galerkin(matrix, *transfers), np.unique(prolongation[smoothing.near_interface].indices)
+        near = np.unique(prolongation[smoothing.near_interface].indices)
+        coarse, up, down = coarsen(matrix, prolongation)
         del prolongation
-        if isinstance(matrix, StencilMatrix):
-            transfers = list(in_order(lambda transfer: stack_rows([as_stencils(transfer)]), transfers))
-        levels.append(Level(matrix, transfers[0], transfers[1], smoothing, depth))
+        levels.append(Level(matrix, up, down, smoothing, depth))
         depth += coarse.shape[0] < matrix.shape[0]  # a change of basis is no coarsening
         matrix, smoothing = coarse, replace(smoothing, near_interface=near)
         if smoothing.growing and 2 * matrix.nnz < doubled_at:

@@ -15,10 +15,11 @@ from cutprecond.core.jit import ordered_kernel
 from cutprecond.core.stencils import Matrix, StencilMatrix, row_of, rows_of
 from cutprecond.core.threads import over_ranges
 from cutprecond.solvers.products import ENTRIES_PER_THREAD
-from cutprecond.solvers.runs import relax_runs
+from cutprecond.solvers.runs import relax_runs, row_residual
 
 _ENTRIES_PER_CHUNK = 60_000
 _MAX_CHUNKS = 64
+_ALL = np.empty(0, np.int64)
 
 
 def inverse_diagonal(matrix: Matrix, *, definite: bool = True) -> Floats:
@@ -33,32 +34,32 @@ def _invert(diagonal: Floats, definite: bool) -> Floats:
 
 
 class GaussSeidel:
-    """Sweeps on one matrix. With `natural`, the rows keep their order, and one thread does them all."""
+    """Sweeps on one matrix, or `only` on some of its rows, which ascend.
 
-    def __init__(self, matrix: Matrix, *, natural: bool = False, definite: bool = True) -> None:
-        rows = rows_of(matrix)
-        if isinstance(matrix, StencilMatrix):
+    With `natural`, the rows keep their order, and one thread does them all.
+    """
+
+    def __init__(self, matrix: Matrix, only: Ints = _ALL, *, natural: bool = False, definite: bool = True) -> None:
+        rows, entries = rows_of(matrix), matrix.nnz
+        self._relax: Callable[..., None]
+        self._arguments: tuple[Ints | Floats, ...]
+        rows_after: Callable[[Ints], Ints]
+        if len(only):
+            diagonal, before = _inspect(*rows, only)
+            self._relax, self._arguments = _relax_some, (*rows, only, _invert(diagonal, definite))
+            entries, rows_after = int(before[-1]), before.searchsorted
+        elif isinstance(matrix, StencilMatrix):
             scaling, rows_after = _invert(matrix.diagonal_of_kinds(), definite), matrix.rows_after
-            self._relax: Callable[..., None] = relax_runs
-            self._arguments: tuple[Ints | Floats, ...] = *matrix.runs[:2], *rows[:4], scaling
+            self._relax, self._arguments = relax_runs, (*matrix.runs[:2], *rows[:4], scaling)
         else:
             scaling, rows_after = _invert(matrix.diagonal(), definite), matrix.indptr.searchsorted
             self._relax, self._arguments = _relax, (*rows[:3], scaling)
-        count = min(matrix.nnz // _ENTRIES_PER_CHUNK // 4 * 4, _MAX_CHUNKS)
-        self._grain = 1 + ENTRIES_PER_THREAD * count // max(matrix.nnz, 1)
+        count = min(entries // _ENTRIES_PER_CHUNK // 4 * 4, _MAX_CHUNKS)
+        self._grain = 1 + ENTRIES_PER_THREAD * count // max(entries, 1)
         if natural or not count:
-            self._colours = [np.array([[0, matrix.shape[0]]])]
-            return
-        bounds = rows_after(np.arange(count + 1) * matrix.nnz // count)
-        chunk_of = np.repeat(np.arange(count, dtype=np.uint8), np.diff(bounds))
-        coupled = np.zeros((count, count), bool)
-        over_ranges(_find_coupled, count, bounds, *rows, chunk_of, coupled, grain=1)
-        colours = np.zeros(count, int)
-        for chunk in range(count):
-            taken = colours[:chunk][coupled[chunk, :chunk] | coupled[:chunk, chunk]]
-            colours[chunk] = min(set(range(count)) - set(taken))
-        chunks = np.column_stack([bounds[:-1], bounds[1:]])
-        self._colours = [chunks[colours == colour] for colour in range(colours.max() + 1)]
+            self._colours = [np.array([[0, len(only) or matrix.shape[0]]])]
+        else:
+            self._colours = _colour_chunks(matrix, only, rows_after(np.arange(count + 1) * entries // count))
 
     def forward(self, x: Floats, rhs: Floats) -> None:
         self._sweep(x, rhs, 1)
@@ -82,26 +83,60 @@ class GaussSeidel:
             over_ranges(self._relax, len(chunks), chunks, step, *self._arguments, x, rhs, grain=self._grain)
 
 
+def _colour_chunks(matrix: Matrix, only: Ints, bounds: Ints) -> list[Ints]:
+    """For each colour, where its chunks begin and end."""
+    count = len(bounds) - 1
+    chunk_of = np.full(matrix.shape[0], count, np.uint8)  # that last number is for the rows that stay as they are
+    chunk_of[only if len(only) else slice(None)] = np.repeat(np.arange(count, dtype=np.uint8), np.diff(bounds))
+    coupled = np.zeros((count, count + 1), bool)
+    over_ranges(_find_coupled, count, bounds, *rows_of(matrix), only, chunk_of, coupled, grain=1)
+    colours = np.zeros(count, int)
+    for chunk in range(count):
+        taken = colours[:chunk][coupled[chunk, :chunk] | coupled[:chunk, chunk]]
+        colours[chunk] = min(set(range(count)) - set(taken))
+    chunks = np.column_stack([bounds[:-1], bounds[1:]])
+    return [chunks[colours == colour] for colour in range(colours.max() + 1)]
+
+
 @ordered_kernel
 def _find_coupled(
-    start: int,
-    stop: int,
-    bounds: Ints,
-    starts: Ints,
-    columns: Ints,
-    _: Floats,
-    kinds: Ints,
-    bases: Ints,
-    chunk_of: Ints,
-    coupled: Mask,
-) -> None:
+    start: int, stop: int, bounds: Ints, starts: Ints, columns: Ints, _: Floats, kinds: Ints, bases: Ints,
+    only: Ints, chunk_of: Ints, coupled: Mask,
+) -> None:  # fmt: skip
     for chunk in range(start, stop):
-        for row in range(bounds[chunk], bounds[chunk + 1]):
-            low, high, base = row_of(starts, kinds, bases, row)
+        for place in range(bounds[chunk], bounds[chunk + 1]):
+            low, high, base = row_of(starts, kinds, bases, only[place] if len(only) else place)
             for k in range(low, high):
                 other = chunk_of[np.uint32(columns[k] + base)]
                 if other != chunk:
                     coupled[chunk, other] = True
+
+
+@ordered_kernel
+def _inspect(starts: Ints, columns: Ints, entries: Floats, kinds: Ints, bases: Ints, only: Ints) -> tuple[Floats, Ints]:
+    """The diagonal of some rows, and how many entries come before each and after the last."""
+    diagonal, before = np.zeros(len(only)), np.zeros(len(only) + 1, np.int64)
+    for place, row in enumerate(only):
+        low, high, base = row_of(starts, kinds, bases, row)
+        before[place + 1] = before[place] + np.int64(high - low)
+        for k in range(low, high):
+            if np.uint32(columns[k] + base) == row:
+                diagonal[place] += entries[k]
+    return diagonal, before
+
+
+@ordered_kernel
+def _relax_some(
+    start: int, stop: int, chunks: Ints, step: int, starts: Ints, columns: Ints, entries: Floats, kinds: Ints,
+    bases: Ints, only: Ints, scaling: Floats, x: Floats, rhs: Floats,
+) -> None:  # fmt: skip
+    for chunk in range(start, stop):
+        first, end = chunks[chunk]
+        for i in range(end - first):
+            place = np.uint64(first + i if step > 0 else end - 1 - i)
+            row = np.uint64(only[place])
+            low, high, base = row_of(starts, kinds, bases, row)
+            x[row] += scaling[place] * row_residual(columns, entries, low, high, base, x, rhs[row], step)
 
 
 @ordered_kernel

@@ -84,7 +84,11 @@ def relax_runs(
             first, end = max(bounds[run], chunks[chunk, 0]), min(bounds[run + 1], chunks[chunk, 1])
             period, length = int(np.int64(periods[run])), end - first
             if not period or length < 4 * period:
-                _relax_rows(first, end, step, starts, offsets, entries, kinds, scaling, x, rhs)
+                for place in range(length):
+                    row = np.uint64(first + place if step > 0 else end - 1 - place)
+                    kind = kinds[row]
+                    low, high = starts[kind], starts[np.uint64(kind) + _ONE]
+                    x[row] += scaling[kind] * row_residual(offsets, entries, low, high, row, x, rhs[row], step)
                 continue
             for phase in range(period):
                 row, stride, kind = np.uint64(first + phase), np.uint64(period), kinds[first + phase]
@@ -141,27 +145,17 @@ def _sum_rows(
 
 
 @inlined
-def _relax_rows(
-    first: int,
-    end: int,
-    step: int,
-    starts: Ints,
-    offsets: Ints,
-    entries: Floats,
-    kinds: Ints,
-    scaling: Floats,
-    x: Floats,
-    rhs: Floats,
-) -> None:
-    """Row by row, with two sums that do not wait for each other."""
-    for i in range(end - first):
-        row = np.uint64(first + i if step > 0 else end - 1 - i)
-        kind = np.uint64(kinds[row])
-        k, high, even, odd = np.uint64(starts[kind]), np.uint64(starts[kind + _ONE]), rhs[row], 0.0
-        while k + _ONE < high:
-            even -= entries[k] * x[np.uint32(offsets[k] + row)]
-            odd -= entries[k + _ONE] * x[np.uint32(offsets[k + _ONE] + row)]
-            k += _TWO
-        if k < high:
-            even -= entries[k] * x[np.uint32(offsets[k] + row)]
-        x[row] += scaling[kind] * (even + odd)
+def row_residual(
+    columns: Ints, entries: Floats, low: np.uint32, high: np.uint32, base: np.uint32 | np.uint64, x: Floats,
+    rhs: float, step: int,
+) -> float:  # fmt: skip
+    """With two sums that do not wait for each other. The entries are read as the sweep goes, for the prefetcher."""
+    count, onward = np.uint64(high - low), np.uint64(step)
+    k, even, odd = np.uint64(low) if step > 0 else np.uint64(high) - _ONE, rhs, 0.0
+    for _ in range(count // _TWO):
+        even -= entries[k] * x[np.uint32(columns[k] + base)]
+        odd -= entries[k + onward] * x[np.uint32(columns[k + onward] + base)]
+        k += _TWO * onward
+    if count % _TWO:
+        even -= entries[k] * x[np.uint32(columns[k] + base)]
+    return even + odd

@@ -14,8 +14,9 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.sparse import csr_from_parts, selection
 from cutprecond.core.stencils import Matrix, check_expansion
+from cutprecond.solvers.galerkin import galerkin
 from cutprecond.solvers.operator import Operator
-from cutprecond.solvers.products import galerkin, multiply
+from cutprecond.solvers.products import multiply
 
 Apply: TypeAlias = Callable[[Floats], Floats]
 """A preconditioner at work: takes a residual r, leaves it unchanged, and returns a new vector P⁻¹r."""

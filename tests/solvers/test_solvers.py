@@ -14,10 +14,10 @@ from cutprecond.core.graphs import connected_pieces
 from cutprecond.core.threads import using_threads
 from cutprecond.solvers import inverse, spectra
 from cutprecond.solvers.cg import conjugate_gradients
+from cutprecond.solvers.galerkin import galerkin
 from cutprecond.solvers.gauss_seidel import GaussSeidel
 from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.preconditioners import PRECONDITIONERS
-from cutprecond.solvers.products import galerkin
 from cutprecond.solvers.solver import Solver
 from cutprecond.solvers.stopping import StoppingRule
 from support import SPHERE, discretise, solve, spec, without_timings

@@ -5,15 +5,17 @@ import pytest
 from scipy import sparse
 
 import cutprecond
-from cutprecond.core import stencils
+from cutprecond.core import stencils, tabulation
 from cutprecond.core.graphs import connected_pieces
-from cutprecond.core.stencils import StencilMatrix, as_stencils
+from cutprecond.core.stencils import StencilMatrix
+from cutprecond.core.tabulation import add_rows, as_stencils
 from cutprecond.core.threads import using_threads
 from cutprecond.fem import whole_boxes
 from cutprecond.problem import machine_code
+from cutprecond.solvers.galerkin import galerkin
 from cutprecond.solvers.gauss_seidel import GaussSeidel
 from cutprecond.solvers.inverse import best_cycle
-from cutprecond.solvers.products import absolute_product, galerkin, multiply, residual
+from cutprecond.solvers.products import absolute_product, multiply, residual
 from support import SPHERE, discretise, field, shaped, spec, without_timings
 
 DISC = {"type": "circle", "center": [0.05, -0.1], "radius": 0.3}
@@ -33,7 +35,7 @@ STUDIES = {
 
 
 def fast_paths_from(monkeypatch, size):
-    for module, name in ((stencils, "WORTH_IT"), (machine_code, "WORTH_IT"), (whole_boxes, "_FROM_CELLS")):
+    for module, name in ((tabulation, "WORTH_IT"), (machine_code, "WORTH_IT"), (whole_boxes, "_FROM_CELLS")):
         monkeypatch.setattr(module, name, size)
 
 
@@ -53,8 +55,13 @@ def test_stencils_act_like_csr(name, monkeypatch):
     np.testing.assert_array_equal(connected_pieces(fast, x > 0), connected_pieces(plain, x > 0))
     np.testing.assert_allclose(GaussSeidel(fast).solve(b, 2), GaussSeidel(plain).solve(b, 2), rtol=1e-7, atol=1e-10)
 
+    some, y = np.flatnonzero(x > 0), x.copy()
+    GaussSeidel(fast, some, natural=True).symmetric(y, b)
+    x[some] += GaussSeidel(plain[some][:, some], natural=True).solve((b - plain @ x)[some], 1)
+    np.testing.assert_allclose(y, x, rtol=1e-7, atol=1e-10)
+
     few = sparse.random_array(plain.shape, density=20 / system.size**2, rng=0, format="csr")
-    assert ((fast + few).tocsr() != plain + few).nnz == 0
+    assert (add_rows(fast, few).tocsr() != plain + few).nnz == 0
     prolongation = next(system.prolongations())
     assert (galerkin(fast, prolongation).tocsr() != galerkin(plain, prolongation)).nnz == 0
     for transfer in (prolongation, prolongation.T.tocsr()):
@@ -73,6 +80,15 @@ def test_the_fast_paths_change_no_result(name, monkeypatch):
     assert abs(fast.iterations - plain.iterations) <= 1
     if "exact" in STUDIES[name]["problem"]:
         assert (fast.error_l2, fast.error_h1) == pytest.approx((plain.error_l2, plain.error_h1), rel=1e-4)
+
+
+def test_a_galerkin_product_computes_few_of_the_rows_that_are_copies(monkeypatch):
+    system, computed = discretise(spec(cells=700)).system, []
+    monkeypatch.setattr(
+        "cutprecond.solvers.galerkin.as_stencils", lambda rows, *at: computed.extend(at) or as_stencils(rows, *at)
+    )
+    coarse = galerkin(system.stored, next(system.prolongations()))
+    assert 0 < sum(map(len, computed)) < 0.2 * coarse.shape[0]
 
 
 def test_threads_change_no_bit_on_a_large_grid():

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.stencils import Matrix
-from cutprecond.core.threads import slices
+from cutprecond.core.threads import in_order, slices
 from cutprecond.fem.assembly import Assembler, Task
 from cutprecond.fem.cut import INTERFACE, Faces
 from cutprecond.fem.stencil import StencilRows, stiffness_rows
@@ -32,8 +32,8 @@ def assemble(form: Form, *, interface: bool = True, stencils: bool = True) -> tu
     around = space.nodes.cells_around(irregular)
     uncut = [around[cut.labels[around] == side] for side in space.sides]
 
-    couplings = [space.cut_dofs(), *(space.dofs(side, cells) for side, cells in enumerate(uncut))]
-    couplings += [form.cell_pairs(side, faces).dofs for side, faces in enumerate(form.ghost_faces)]
+    couplings = [space.cut_dofs(), *in_order(lambda side: space.dofs(side, uncut[side]), space.sides)]
+    couplings += in_order(lambda ghosts: form.cell_pairs(*ghosts).dofs, enumerate(form.ghost_faces))
     assembler = Assembler(space.size, space.fixed_values, couplings, _stencil_rows(form, ~(irregular | space.fixed)))
     del couplings
     tasks = _tasks(form, uncut, [*space.sides, INTERFACE] if interface else space.sides)
@@ -57,7 +57,7 @@ def assemble_mass(form: Form, side: int) -> sparse.csr_array:
 
 def _add_up(assembler: Assembler, tasks: Iterable[Task]) -> tuple[Matrix, Floats]:
     assembler.add_up(tasks)
-    return assembler.matrix(), assembler.rhs
+    return assembler.finish()
 
 
 def _irregular_nodes(form: Form) -> Mask:

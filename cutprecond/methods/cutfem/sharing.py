@@ -18,10 +18,10 @@ from cutprecond.methods.cutfem.assembly import assemble
 from cutprecond.methods.cutfem.sides import floating_parts, refuse_floating
 from cutprecond.methods.cutfem.splitting import copy_across
 from cutprecond.methods.cutfem.terms import Form
+from cutprecond.solvers.galerkin import galerkin
 from cutprecond.solvers.petsc.layout import Layout, coarse_layout
 from cutprecond.solvers.petsc.library import Matrix
 from cutprecond.solvers.petsc.system import SharedSubspace, SharedSystem
-from cutprecond.solvers.products import galerkin
 
 HALO = 4
 """In boxes. A row reaches two through the ghost penalty, whose faces depend on ties of the level set two further."""

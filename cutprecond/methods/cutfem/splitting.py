@@ -19,7 +19,7 @@ from cutprecond.fem.prolongation import sidewise_prolongations
 from cutprecond.methods.cutfem.sides import make_two_sides
 from cutprecond.methods.cutfem.space import Space
 from cutprecond.methods.cutfem.terms import Form
-from cutprecond.solvers.products import galerkin
+from cutprecond.solvers.galerkin import galerkin
 from cutprecond.solvers.system import Subspace, System
 
 

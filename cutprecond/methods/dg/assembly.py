@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Mask
-from cutprecond.core.threads import in_order, slices
+from cutprecond.core.threads import results_of, slices
 from cutprecond.fem.cut import INSIDE
 from cutprecond.methods.dg.blocks import Blocks, empty_blocks
 from cutprecond.methods.dg.parts import WALL
@@ -23,7 +23,7 @@ def assemble(form: Form, *, share: bool = True) -> tuple[Blocks, Floats]:
     ghosts = (parts.behind >= 0) & (parts.is_cut | parts.is_cut[parts.behind.clip(0)]) & (form.ghost > 0)
     blocks = empty_blocks(parts, size, constant[parts.sides] & ~parts.is_cut & ~ghosts.any(axis=0))
     rhs = np.zeros((parts.count, size))
-    for members, matrices, vectors in chain.from_iterable(in_order(lambda task: task(), _tasks(form, blocks, ghosts))):
+    for members, matrices, vectors in chain.from_iterable(results_of(_tasks(form, blocks, ghosts))):
         if matrices is not None:
             blocks.add(np.ascontiguousarray(members, np.int64), np.ascontiguousarray(matrices))
         if vectors is not None:

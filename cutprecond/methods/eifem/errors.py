@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.threads import in_order
+from cutprecond.core.threads import results_of
 from cutprecond.fem.cut import INSIDE, OUTSIDE
 from cutprecond.fem.quadrature import Quadrature, on_cells
 from cutprecond.fem.rules import data_degree
@@ -66,4 +66,4 @@ def _squared_errors(form: Form, values: Floats, outflow: Floats) -> Floats:
         (partial(on_cut, side, part) for side in sides for part in cut.batches(degree)),
         (partial(on_uncut, side, cells) for side in sides for cells in cut.uncut_batches(side, _CELLS_PER_BATCH)),
     )
-    return sum(in_order(lambda task: task(), tasks), np.zeros(6))
+    return sum(results_of(tasks), np.zeros(6))

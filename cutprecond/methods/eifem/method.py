@@ -82,7 +82,7 @@ def _assemble(form: Form, segments: Sequence[Segments]) -> tuple[sparse.csr_arra
         assembler.add_up(partial(form.uncut, side, cells) for cells in cut.uncut_batches(side, _CELLS_PER_BATCH))
     sources = assembler.rhs[space.free :].copy()
     assembler.add_up(partial(form.edges, batch) for batch in segments)
-    return assembler.matrix(), assembler.rhs, sources
+    return *assembler.finish(), sources
 
 
 def _as_function(form: Form, segments: Sequence[Segments], solution: Floats) -> CutSolution:

@@ -28,7 +28,7 @@ from cutprecond.methods.multiplier.outline import Outline
 from cutprecond.methods.solution import POINTS_PER_BATCH
 from cutprecond.problem.constrained import Constrained
 from cutprecond.problem.field import Field, by_side
-from cutprecond.solvers.products import triple_product
+from cutprecond.solvers.galerkin import triple_product
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from cutprecond.fem.prolongation import constant_prolongations
 from cutprecond.methods.dg.parts import WALL, PartFaces, Parts, face_areas, interface_scales, number_parts
 from cutprecond.methods.dg.terms import Form
 from cutprecond.methods.interface import harmonic_weights
-from cutprecond.solvers.products import galerkin
+from cutprecond.solvers.galerkin import galerkin
 from cutprecond.solvers.system import CoarseConstants, Constants, System
 
 _BATCH = 20_000

@@ -11,9 +11,10 @@ from cutprecond.core.errors import InputError, suggest
 from cutprecond.core.options import plain_name
 from cutprecond.solvers.cycle import Cycle, Level, Smoothing
 from cutprecond.solvers.factors import factorise
+from cutprecond.solvers.galerkin import galerkin
 from cutprecond.solvers.inverse import best_cycle, exact_inverse
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
-from cutprecond.solvers.products import absolute_product, add_product, galerkin, residual
+from cutprecond.solvers.products import absolute_product, add_product, residual
 from cutprecond.solvers.system import Apply, Constants, System
 
 _COARSEST = {2: 1500, 3: 5000}

@@ -1,0 +1,99 @@
+"""Making a `StencilMatrix`: finding the rows that are copies, and joining blocks of rows."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.jit import kernel
+from cutprecond.core.sparse import parts, row_starts
+from cutprecond.core.stencils import Matrix, StencilMatrix
+
+WORTH_IT = 400_000
+"""Entries. A smaller matrix stays in the cache as it is."""
+
+_SLOTS = 1 << 14
+
+
+def as_stencils(matrix: sparse.csr_array, diagonal: Ints | None = None) -> StencilMatrix:
+    """Find the rows that are copies. For some rows of a square matrix, `diagonal` holds their numbers."""
+    height, width = matrix.shape
+    if diagonal is None and height != width and matrix.nnz:
+        bases = matrix.indices.take(matrix.indptr[:-1], mode="clip").astype(np.int32, copy=False)
+    else:
+        bases = np.arange(height, dtype=np.int32) if diagonal is None else diagonal.astype(np.int32)
+    kinds = np.empty(height, np.int32)
+    starts, offsets, entries = _tabulate(*parts(matrix), matrix.data.view(np.uint64), bases, kinds)
+    if 2 * len(entries) < matrix.nnz:  # give back the room for all
+        starts, offsets, entries = starts.copy(), offsets.copy(), entries.copy()
+    return StencilMatrix(starts, offsets, entries, kinds, bases, width)
+
+
+def stack_rows(some: Iterable[StencilMatrix]) -> StencilMatrix:
+    """The matrix with these rows."""
+    blocks = list(some)
+    if len(blocks) == 1:
+        return blocks[0]
+    firsts = np.cumsum([0, *(len(block.starts) - 1 for block in blocks)]).tolist()
+    return StencilMatrix(
+        row_starts(np.concatenate([np.diff(block.starts) for block in blocks])),
+        np.concatenate([block.offsets for block in blocks]),
+        np.concatenate([block.entries for block in blocks]),
+        np.concatenate([block.kinds + first for block, first in zip(blocks, firsts, strict=False)]),
+        np.concatenate([block.bases for block in blocks]),
+        blocks[0].width,
+    )
+
+
+def place_rows(blocks: Iterable[StencilMatrix]) -> StencilMatrix:
+    """The same for a square matrix whose blocks hold its rows in any order."""
+    joined = stack_rows(blocks)
+    kinds = np.empty_like(joined.kinds)
+    kinds[joined.bases] = joined.kinds
+    return replace(joined, kinds=kinds, bases=np.arange(len(kinds), dtype=np.int32))
+
+
+def add_rows(matrix: Matrix, few_rows: sparse.csr_array) -> Matrix:
+    """The sum of two square matrices, the second of which has mostly empty rows."""
+    if not isinstance(matrix, StencilMatrix):
+        return matrix + few_rows
+    rows = np.flatnonzero(np.diff(few_rows.indptr))
+    joined = stack_rows([matrix, as_stencils(matrix[rows] + few_rows[rows], rows)])
+    kinds = joined.kinds[: len(matrix.kinds)].copy()
+    kinds[rows] = joined.kinds[len(matrix.kinds) :]
+    return replace(joined, kinds=kinds, bases=matrix.bases)
+
+
+def in_best_format(matrix: StencilMatrix) -> Matrix:
+    """As CSR, if it is small or if few of its rows are copies."""
+    return matrix if matrix.nnz >= max(WORTH_IT, 1.5 * len(matrix.entries)) else matrix[:]
+
+
+@kernel
+def _tabulate(
+    starts: Ints, columns: Ints, entries: Floats, bits: Ints, bases: Ints, kinds: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """A row is compared with the last one that had its hash. If that misses a copy, the table only gets longer."""
+    table_starts, offsets, table = np.empty(len(starts), np.int32), np.empty(starts[-1], np.int32), np.empty(starts[-1])
+    recent, count, table_starts[0] = np.full(_SLOTS, -1, np.int32), 0, 0
+    for row in range(len(bases)):
+        low, length, base = starts[row], starts[row + 1] - starts[row], bases[row]
+        code = np.uint64(length)
+        for k in range(low, starts[row + 1]):
+            code = np.uint64(33) * code + np.uint64(np.uint32(columns[k] - base)) + (bits[k] >> np.uint64(20))
+        slot = (code * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(40)) % np.uint64(_SLOTS)
+        kind = recent[slot]
+        same = kind >= 0 and table_starts[kind + 1] - table_starts[kind] == length
+        at = np.uint64(table_starts[kind] if same else table_starts[count])
+        for k in range(length if same else np.uint64(0)):
+            same &= (offsets[at + k] == np.int32(columns[low + k] - base)) & (table[at + k] == entries[low + k])
+        if not same:
+            at, kind, recent[slot] = np.uint64(table_starts[count]), count, count
+            for k in range(length):
+                offsets[at + k], table[at + k] = columns[low + k] - base, entries[low + k]
+            count += 1
+            table_starts[count] = at + length
+        kinds[row] = kind
+    return table_starts[: count + 1], offsets[: table_starts[count]], table[: table_starts[count]]
