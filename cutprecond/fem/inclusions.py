@@ -43,7 +43,8 @@ def find_pieces(matrix: Matrix, sides: Ints, core: Mask, stiff: int | None) -> P
     Close inclusions are linked through the unknowns around them, but weakly. So each piece is grown from its
     `core`, the unknowns that lie on their own side.
     """
-    numbers = _grow(*rows_of(matrix), sides, connected_pieces(matrix, np.where(core, sides, ~sides)), core)
+    numbers = connected_pieces(matrix, np.where(core, sides, ~sides))
+    _grow(*rows_of(matrix), sides, numbers, core.copy(), np.flatnonzero(~core))
     of_pieces = np.empty(numbers.max(initial=-1) + 1, np.int8)
     of_pieces[numbers] = sides
     leaders = np.flatnonzero(of_pieces == stiff)
@@ -68,10 +69,10 @@ def bridged_gaps(cut: Cut, stiff: int) -> Floats:
 
 @kernel
 def _grow(
-    starts: Ints, columns: Ints, entries: Floats, kinds: Ints, bases: Ints, sides: Ints, numbers: Ints, core: Mask
-) -> Ints:
+    starts: Ints, columns: Ints, entries: Floats, kinds: Ints, bases: Ints, sides: Ints, numbers: Ints,
+    joined: Mask, waiting: Ints,
+) -> None:  # fmt: skip
     """Layer by layer, each unknown outside the cores joins the piece of its side to which it is coupled most."""
-    joined, waiting = core.copy(), np.flatnonzero(~core)
     while True:
         strongest, count = np.zeros(len(waiting)), 0
         for i, row in enumerate(waiting):
@@ -91,4 +92,3 @@ def _grow(
         if renumbered[number] < 0:
             renumbered[number], count = count, count + 1
         numbers[i] = renumbered[number]
-    return numbers

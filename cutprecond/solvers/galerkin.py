@@ -10,7 +10,7 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import ordered_kernel
 from cutprecond.core.sparse import csr_from_parts, parts, row_starts, sort_row
-from cutprecond.core.stencils import Matrix, StencilMatrix, row_of, rows_of
+from cutprecond.core.stencils import MAX_PERIOD, Matrix, StencilMatrix, row_of, rows_of
 from cutprecond.core.tabulation import as_stencils, in_best_format, stack_rows
 from cutprecond.core.threads import in_order, over_ranges, slices
 
@@ -53,8 +53,9 @@ def _copies(restriction: StencilMatrix, matrix: StencilMatrix, prolongation: Ste
     That is so if every row of the three factors that it reads is likewise moved.
     """
     bounds, periods, shifts = restriction.runs
-    longest = np.argmax(np.diff(bounds) * (periods > 0))
-    period, shift = int(periods[longest]), int(shifts[longest])
+    patterns, pattern_of = np.unique(shifts.astype(np.int64) * (MAX_PERIOD + 1) + periods, return_inverse=True)
+    commonest = patterns[np.bincount(pattern_of, np.diff(bounds) * (periods > 0)).argmax()]
+    shift, period = divmod(int(commonest), MAX_PERIOD + 1)
     if not period:
         return 1, np.zeros(restriction.shape[0], bool)
     moved = np.ones(prolongation.shape[1], bool)

@@ -14,10 +14,10 @@ from cutprecond.core.errors import CaseError, Status
 from cutprecond.core.jit import ordered_kernel
 from cutprecond.core.stencils import Matrix, StencilMatrix, row_of, rows_of
 from cutprecond.core.threads import over_ranges
-from cutprecond.solvers.products import ENTRIES_PER_THREAD
 from cutprecond.solvers.runs import relax_runs, row_residual
 
 _ENTRIES_PER_CHUNK = 60_000
+_ENTRIES_PER_THREAD = 150_000
 _MAX_CHUNKS = 64
 _ALL = np.empty(0, np.int64)
 
@@ -55,7 +55,7 @@ class GaussSeidel:
             scaling, rows_after = _invert(matrix.diagonal(), definite), matrix.indptr.searchsorted
             self._relax, self._arguments = _relax, (*rows[:3], scaling)
         count = min(entries // _ENTRIES_PER_CHUNK // 4 * 4, _MAX_CHUNKS)
-        self._grain = 1 + ENTRIES_PER_THREAD * count // max(entries, 1)
+        self._grain = 1 + _ENTRIES_PER_THREAD * count // max(entries, 1)
         if natural or not count:
             self._colours = [np.array([[0, len(only) or matrix.shape[0]]])]
         else:

@@ -12,12 +12,12 @@ from cutprecond.core.stencils import Matrix, StencilMatrix, row_of, rows_of
 from cutprecond.core.threads import over_ranges
 from cutprecond.solvers.runs import multiply_runs
 
-ENTRIES_PER_THREAD = 400_000
+_ENTRIES_PER_THREAD = 400_000
 _NOTHING = np.empty(0)
 
 
 def _grain(matrix: Matrix, items: int) -> int:
-    return int(ENTRIES_PER_THREAD * items // max(matrix.nnz, 1))
+    return int(_ENTRIES_PER_THREAD * items // max(matrix.nnz, 1))
 
 
 def multiply(matrix: Matrix, x: Floats, out: Floats | None = None) -> Floats:

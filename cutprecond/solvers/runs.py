@@ -77,8 +77,8 @@ def relax_runs(
     sums, change = np.empty(MAX_REPEATS), np.empty(MAX_PERIOD * MAX_REPEATS)
     near, counts = np.empty((MAX_PERIOD, MAX_PERIOD * MAX_REPEATS), np.uint32), np.zeros(MAX_PERIOD, np.int64)
     for chunk in range(start, stop):
-        lowest = np.searchsorted(bounds, chunks[chunk, 0], "right") - 1
-        runs = np.searchsorted(bounds, chunks[chunk, 1]) - lowest
+        lowest = _run_of(chunks[chunk, 0], bounds)
+        runs = _run_of(chunks[chunk, 1] - 1, bounds) + 1 - lowest
         for i in range(runs):
             run = lowest + (i if step > 0 else runs - 1 - i)
             first, end = max(bounds[run], chunks[chunk, 0]), min(bounds[run + 1], chunks[chunk, 1])
@@ -119,6 +119,16 @@ def relax_runs(
                     x[np.uint64(first + here)] += change[np.uint64(here)]
                     phase += step
                     phase = 0 if phase == period else period - 1 if phase < 0 else phase
+
+
+@inlined
+def _run_of(row: int, bounds: Ints) -> int:
+    """By bisection. A kernel with `np.searchsorted` imports SciPy's BLAS when it is loaded, for a tenth of a second."""
+    low, high = 0, len(bounds) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if bounds[middle] <= row else (low, middle)
+    return low
 
 
 @inlined
