@@ -42,14 +42,17 @@ def assign(choices: Ints, costs: Ints, columns: int, forfeit: int) -> Ints:
     distance, via, via_cost = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
     held, paid, settled = np.full(count, -1), np.zeros(count, np.int64), np.empty(size, np.int64)
     for new in range(count):
-        heap, row, base, done = [(0, 0)][:0], new, 0, 0
+        heap, row, base, done, enough = [(0, 0)][:0], new, 0, 0, forfeit  # no path beyond a free column is taken
         while row >= 0:
             for k in range(width + 1):
                 column, cost = (choices[row, k], costs[row, k]) if k < width else (columns + row, forfeit)
-                if column >= 0 and (searched[column] != new or base + cost + price[column] < distance[column]):
-                    searched[column], distance[column] = new, base + cost + price[column]
-                    via[column], via_cost[column] = row, cost
-                    heapq.heappush(heap, (int(distance[column]), int(np.int64(column))))
+                reach = base + cost + price[column]
+                if column < 0 or reach > enough:
+                    continue
+                if searched[column] != new or reach < distance[column]:
+                    searched[column], distance[column], via[column], via_cost[column] = new, reach, row, cost
+                    enough = reach if owner[column] < 0 else enough
+                    heapq.heappush(heap, (int(reach), int(np.int64(column))))
             reach, column = heapq.heappop(heap)
             while reach > distance[column]:
                 reach, column = heapq.heappop(heap)
