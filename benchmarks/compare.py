@@ -10,6 +10,7 @@ import math
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from processes import CUTPRECOND, Measurement, measure, run_spec
@@ -35,11 +36,10 @@ CASES = {
 }
 
 
-def ours(case: Case, threads: int, repeats: int) -> tuple[Measurement, dict[str, str]]:
+def ours(case: Case, threads: int, repeats: int) -> list[tuple[Measurement, dict[str, str]]]:
     spec, settings = HERE / f"interface_{case.dim}d.yaml", [f"method.degree={case.degree}"]
-    run_spec(spec, settings, 10 - 2 * case.dim, threads)  # warms the kernel cache
-    measurement, (row,) = run_spec(spec, settings, case.level, threads, repeats)
-    return measurement, row
+    runs = [run_spec(spec, settings, case.level, threads) for _ in range(repeats)]
+    return [(measurement, row) for measurement, (row,) in runs]
 
 
 def peer(case: Case, threads: int) -> tuple[Measurement, dict[str, float]]:
@@ -61,14 +61,20 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES), help="dimension and level")
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--repeats", type=int, default=3, help="runs of cutprecond, of which the median counts")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of cutprecond before and after ngsxfem's")
     arguments = parser.parse_args()
 
+    if any(CASES[name].with_peer for name in arguments.cases):
+        peer(Case(2, 0), arguments.threads)  # reads its libraries from the disk
     print(tabulate(start_up(arguments.repeats), ["command", "seconds"], "pipe", floatfmt=".2f"), end="\n\n", flush=True)
     lines, seconds, agree = [], {}, True
     for name in arguments.cases:
         case = CASES[name]
-        mine, row = ours(case, arguments.threads, arguments.repeats)
+        runs = ours(case, arguments.threads, 1 + arguments.repeats)[1:]  # the first warms the kernel cache
+        if case.with_peer:
+            theirs, result = peer(case, arguments.threads)
+            runs += ours(case, arguments.threads, arguments.repeats)  # a machine's speed drifts
+        mine, row = sorted(runs, key=lambda run: run[0].seconds)[len(runs) // 2]
         seconds[case.dim, case.degree, case.level] = mine.seconds
         line = {
             "case": name,
@@ -80,7 +86,7 @@ def main() -> int:
         if before := seconds.get((case.dim, case.degree, case.level - 1)):
             line["× level before"] = mine.seconds / before
         if case.with_peer:
-            theirs, result = peer(case, arguments.threads)
+            solving = median(float(row["time_setup"]) + float(row["time_solve"]) for _, row in runs)
             ratios = [float(row[a]) / result[b] for a, b in (("error_l2", "l2"), ("error_h1", "h1_semi"))]
             if case.degree == 1:
                 agree &= all(math.isclose(ratio, 1, abs_tol=ERRORS_AGREE) for ratio in ratios)
@@ -91,7 +97,7 @@ def main() -> int:
             line |= {
                 "speed-up": theirs.seconds / mine.seconds,
                 "memory": mine.gigabytes / theirs.gigabytes,
-                "set-up and solve s": (solving := float(row["time_setup"]) + float(row["time_solve"])),
+                "set-up and solve s": solving,
                 "their speed-up": (result["setup_s"] + result["solve_s"]) / solving,
                 "L² ratio": f"{ratios[0]:.4f}",
                 "H¹ ratio": f"{ratios[1]:.4f}",
