@@ -5,7 +5,8 @@ import numpy as np
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
 from cutprecond.problem.expression import Expression
-from cutprecond.problem.program import execute_once, with_gradient
+from cutprecond.problem.interpreter import execute_once
+from cutprecond.problem.program import with_gradient
 
 _STRETCHES = 6
 MAX_ROOTS = 2 * _STRETCHES

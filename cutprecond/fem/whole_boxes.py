@@ -17,7 +17,8 @@ from cutprecond.fem.rules import Rule
 from cutprecond.mesh.nodes import GridNodes, Nodes
 from cutprecond.problem import machine_code
 from cutprecond.problem.field import Field
-from cutprecond.problem.program import BLOCK, Program, execute, make_registers
+from cutprecond.problem.interpreter import BLOCK, execute, make_registers
+from cutprecond.problem.program import Program
 
 _FROM_CELLS = 100_000
 _POINTS_PER_BATCH = 2_000_000

@@ -12,7 +12,7 @@ from cutprecond.fem.element import Element
 from cutprecond.fem.rules import Rule
 from cutprecond.mesh.base import Maps
 from cutprecond.problem.field import Field
-from cutprecond.problem.program import BLOCK, execute, make_registers
+from cutprecond.problem.interpreter import BLOCK, execute, make_registers
 
 
 class WholeCells:

@@ -14,7 +14,7 @@ from cutprecond.fem.quadrature import Quadrature, on_cells
 from cutprecond.fem.rules import data_degree
 from cutprecond.fem.whole_boxes import whole_boxes
 from cutprecond.fem.whole_cells import WholeCells
-from cutprecond.methods.solution import CutSolution
+from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.problem.program import Program
 
 _VALUES_PER_BATCH = 50_000

@@ -17,13 +17,14 @@ from cutprecond.fem.inclusions import find_pieces, stiff_side
 from cutprecond.fem.prolongation import sidewise_prolongations
 from cutprecond.mesh.base import Coarsening, Mesh
 from cutprecond.mesh.nodes import make_nodes
-from cutprecond.methods.base import METHODS, Discretisation, describe_cut
+from cutprecond.methods.base import METHODS, Discretisation
+from cutprecond.methods.cut_description import describe_cut
+from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.dg.assembly import assemble
 from cutprecond.methods.dg.errors import as_function, measure_dg_errors
 from cutprecond.methods.dg.method import Discontinuous, cut_into_parts
 from cutprecond.methods.dg.slivers import describe_stranded, stranded, trace_bounds
 from cutprecond.methods.dg.terms import Form
-from cutprecond.methods.solution import CutSolution
 from cutprecond.problem import field
 from cutprecond.problem.equations import Diffusion, Problem
 from cutprecond.solvers.system import System

@@ -16,7 +16,9 @@ from cutprecond.fem.linear_cut import LinearCut, cut_linearly
 from cutprecond.mesh.base import Mesh
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.window import make_window
-from cutprecond.methods.base import METHODS, Discretisation, Domain, Setting, Share, describe_cut
+from cutprecond.methods.base import METHODS, Discretisation, Domain, Setting, Share
+from cutprecond.methods.cut_description import describe_cut
+from cutprecond.methods.cut_solution import AtNodes, CutSolution
 from cutprecond.methods.cutfem.assembly import assemble
 from cutprecond.methods.cutfem.options import CutFemOptions
 from cutprecond.methods.cutfem.sides import floating_parts, refuse_floating
@@ -24,7 +26,6 @@ from cutprecond.methods.cutfem.space import Space, number_unknowns
 from cutprecond.methods.cutfem.splitting import copy_across, make_system
 from cutprecond.methods.cutfem.terms import Form
 from cutprecond.methods.errors import measure_errors
-from cutprecond.methods.solution import AtNodes, CutSolution
 from cutprecond.problem.equations import SIDE_NAMES, Diffusion, Diffusive, Interface, Problem
 from cutprecond.problem.field import Field
 

@@ -7,11 +7,11 @@ import numpy as np
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.threads import in_order
 from cutprecond.fem.quadrature import Quadrature
+from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.dg.parts import WALL, PartFaces, interface_scales
 from cutprecond.methods.dg.terms import Form
 from cutprecond.methods.errors import measure_errors
 from cutprecond.methods.interface import harmonic_weights
-from cutprecond.methods.solution import CutSolution
 
 _VALUES_PER_BATCH = 20_000
 

@@ -15,7 +15,9 @@ from cutprecond.fem.inclusions import stiff_side
 from cutprecond.fem.linear_cut import cut_linearly
 from cutprecond.fem.quadrature import Quadrature
 from cutprecond.mesh.base import Mesh
-from cutprecond.methods.base import METHODS, Discretisation, Setting, describe_cut
+from cutprecond.methods.base import METHODS, Discretisation, Setting
+from cutprecond.methods.cut_description import describe_cut
+from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.eifem.blocks import make_system
 from cutprecond.methods.eifem.chords import through_true_roots
 from cutprecond.methods.eifem.edges import Segments, list_segments
@@ -25,7 +27,6 @@ from cutprecond.methods.eifem.jumps import check_jumps, refuse_jump
 from cutprecond.methods.eifem.options import EifemOptions
 from cutprecond.methods.eifem.space import LINEAR, make_space
 from cutprecond.methods.eifem.terms import Form
-from cutprecond.methods.solution import CutSolution
 from cutprecond.problem.equations import Diffusion, Problem
 from cutprecond.problem.field import Field
 

@@ -13,7 +13,9 @@ from cutprecond.core.options import FROM_FORMULA, Positive
 from cutprecond.fem.element import lagrange
 from cutprecond.fem.inclusions import stiff_side
 from cutprecond.mesh.base import Mesh
-from cutprecond.methods.base import METHODS, Discretisation, Setting, describe_cut
+from cutprecond.methods.base import METHODS, Discretisation, Setting
+from cutprecond.methods.cut_description import describe_cut
+from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.dg.assembly import assemble
 from cutprecond.methods.dg.errors import as_function, measure_dg_errors
 from cutprecond.methods.dg.method import Discontinuous, cut_into_parts
@@ -21,7 +23,6 @@ from cutprecond.methods.dg.slivers import describe_stranded, stranded, trace_bou
 from cutprecond.methods.dg.terms import Form
 from cutprecond.methods.rda.constants import hierarchy, make_constants
 from cutprecond.methods.rda.patches import make_patches
-from cutprecond.methods.solution import CutSolution
 from cutprecond.problem import field
 from cutprecond.problem.equations import Diffusion, Problem
 from cutprecond.solvers.system import System
