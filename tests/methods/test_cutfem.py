@@ -60,6 +60,26 @@ def test_slivers(dim, kind):
     np.testing.assert_allclose(rows.surface, 1)
 
 
+THIN_PARTS = {
+    "island": (2, "min(hypot(x + 0.4, y + 0.4) - 0.3, hypot(x - 0.501, y - 0.5) - 0.003)"),
+    "fin": (2, "min(hypot(x + 0.4, y + 0.4) - 0.3, max(abs(y - x) - 0.003, abs(x) - 0.8))"),
+    "gap": (2, "max(max(abs(x), abs(y)) - 0.7, 0.003 - abs(y))"),
+    "grain": (3, "min(x + 0.4, sqrt((x - 0.5)^2 + y^2 + z^2) - 0.003)"),
+}
+
+
+@pytest.mark.parametrize("part", THIN_PARTS)
+@pytest.mark.parametrize("cell", ["simplex", "box"])
+def test_parts_much_thinner_than_a_cell(part, cell):
+    """The ghost penalty finds no whole cell to lean on there."""
+    dim, level_set = THIN_PARTS[part]
+    for problem in [{"type": "fictitious"}, *({"coefficient": {"inside": alpha}} for alpha in (1e-6, 1e6))]:
+        data = spec(level_set, dim=dim, cells=16 if dim == 2 else 8, problem=problem, method={"cell": cell})
+        matrix = discretise(data).system.matrix.toarray()
+        scale = np.sqrt(np.diag(matrix))
+        assert np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] > 0
+
+
 def test_stated_data_replace_derived_ones():
     """u = x on the left and 2x + 1 on the right of x = 0.3, with α = 3 and 1."""
     exact = {"inside": "x", "outside": "2*x + 1"}

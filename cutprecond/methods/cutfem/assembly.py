@@ -27,7 +27,7 @@ def assemble(form: Form, *, interface: bool = True, stencils: bool = True) -> tu
     Without `stencils`, a box grid is assembled cell by cell like any mesh.
     """
     space, cut = form.space, form.space.cut
-    _ = cut.sizes  # once, before the threads ask for it
+    _ = cut.sizes, form.thinness  # once, before the threads ask for them
     irregular = _irregular_nodes(form) if stencils else ~space.fixed
     around = space.nodes.cells_around(irregular)
     uncut = [around[cut.labels[around] == side] for side in space.sides]

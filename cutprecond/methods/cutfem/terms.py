@@ -22,6 +22,7 @@ from cutprecond.fem.whole_boxes import WholeBoxes
 from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.methods.cutfem.options import CutFemOptions
 from cutprecond.methods.cutfem.space import Space
+from cutprecond.methods.cutfem.thin_parts import thinness
 from cutprecond.methods.interface import harmonic_weights, interface_terms
 from cutprecond.problem.equations import Diffusion
 from cutprecond.problem.program import Program
@@ -53,6 +54,12 @@ class Form:
     @cached_property
     def ghost_faces(self) -> list[Faces]:
         return [self.space.cut.ghost_faces(side) for side in self.space.sides] if self.options.ghost else []
+
+    @cached_property
+    def thinness(self) -> list[Floats]:
+        """Of each side at the cut cells. Empty if the penalty is not to cover thin pieces."""
+        covered = self.ghost_faces if self.options.nitsche is None else []
+        return [thinness(self.space, side, faces) for side, faces in enumerate(covered)]
 
     def uncut_stiffness(self, side: int, cells: Ints) -> list[Contribution]:
         """(α∇u, ∇v) on whole cells."""
@@ -146,17 +153,16 @@ class Form:
     def _trace_bound(self, side: int, part: slice, ds: Quadrature) -> Floats:
         """An estimate of h‖∂ₙv‖²_Γ over the side's energy in each cell, if the default penalty is to cover it.
 
-        A thick piece bounds the flux by the trace inequality. On a sliver the ghost penalty must, and
-        may be too weak for that at a penalty of 10·degree². For linear simplices with `jump` it never was.
+        A thick piece bounds the flux by the trace inequality. On a sliver the ghost penalty must, and may be too
+        weak for that at a penalty of 10·degree², except for linear simplices with `jump`. Where the neighbours are
+        thin too, only the trace inequality on all their pieces is left.
         """
-        options, sizes = self.options, self.space.cut.sizes
-        form = "patch" if options.patch_ghost else "jump"
-        if (
-            options.nitsche is not None
-            or not options.ghost
-            or (form, self.space.element.gradient_degree) == ("jump", 0)
-        ):
+        if not self.thinness:
             return np.zeros(len(ds.maps.determinant))
-        thick = 2 * options.degree**2 * ds.maps.h * sizes.surface[part] / np.maximum(sizes[side][part], 1e-300)
-        bound: Floats = np.minimum(thick, _SLIVER_BOUNDS[form] * options.degree**2 / options.ghost)
+        options, sizes = self.options, self.space.cut.sizes
+        form, trace = "patch" if options.patch_ghost else "jump", 2 * options.degree**2 * ds.maps.h
+        bound: Floats = trace * self.thinness[side][part]
+        if (form, self.space.element.gradient_degree) != ("jump", 0):
+            thick = trace * sizes.surface[part] / np.maximum(sizes[side][part], 1e-300)
+            bound = np.maximum(bound, np.minimum(thick, _SLIVER_BOUNDS[form] * options.degree**2 / options.ghost))
         return bound
