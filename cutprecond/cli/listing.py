@@ -12,7 +12,7 @@ def as_text() -> str:
     width = min(max(shutil.get_terminal_size().columns, 70), 120)
 
     def line(name: str, text: str) -> str:
-        return textwrap.fill(text, width, initial_indent=f"  {name:<29} ", subsequent_indent=" " * 32)
+        return textwrap.fill(text, width, initial_indent=f"  {name:<29} ", subsequent_indent=" " * 32) or f"  {name}"
 
     blocks = []
     for heading, summary, options in sections():

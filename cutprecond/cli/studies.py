@@ -115,6 +115,7 @@ class Session(ExitStack):
                 pass
             tables = make_tables(run.results, study.published, times=study.spec.output.times)
             click.echo(format_tables(study.title, tables.values()))
+            run.warn_of_stalled_errors()
             log.info("the results are in %s; open report.html there", folder)
             status = max(status, _verdict(run))
         return status

@@ -129,7 +129,7 @@ class Monitor:
             reason = f"the stopping rule held at step {step}, with a true residual of {then:.1e}, but that or the next "
             reason += "correction was still too large in some unknowns; went on"
         elif status == Status.CONVERGED and size > 100 * self._reduction:
-            reason = f"the stopping rule holds, but the true residual is only {size:.1e}"
+            reason = f"the stopping rule holds, but the true residual is still {size:.1e}"
         return Outcome(x, status, steps, size, reason, self._history)
 
     def _measure(self, x: Floats, r: Floats, z: Floats) -> float:

@@ -53,7 +53,9 @@ class Attempt:
         if status == Status.INDEFINITE and self.too_coarse:
             status, message = Status.UNRESOLVED, f"{message}, and {self.too_coarse}"
         self.values["status"] = status.value
+        earlier = str(self.values.pop("message", ""))  # the reason for the status comes first
         self.remark(f"{message}; {self.remedy}" if status == Status.INDEFINITE else message)
+        self.remark(earlier)
 
     def remark(self, message: str) -> None:
         if message:

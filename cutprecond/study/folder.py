@@ -1,6 +1,7 @@
 """A study's result folder."""
 
 import json
+import logging
 import os
 import platform
 import sys
@@ -25,6 +26,8 @@ from cutprecond.study.journal import Journal
 from cutprecond.study.products import Products
 from cutprecond.study.runner import Run
 from cutprecond.study.stored import FORMAT, compare, make_report, read_report, refuse_newer_format
+
+log = logging.getLogger("cutprecond")
 
 _REPORT = ".report"
 """Marks a folder that `report` made, and whose files it may replace."""
@@ -52,6 +55,10 @@ def run_into(
         refuse_newer_format(folder / "run.json")
         journal, due = Journal(folder / "journal.jsonl"), 0.0
         products = Products(run.study, folder, journal, resume=resume)
+        if resume:
+            keys = [case.fingerprint(label) for case in run.study.cases for label in case.preconditioners]
+            known = sum(journal.recall(key) is not None for key in keys)
+            log.info("%s: the journal has %d of %d rows", run.study.name, known, len(keys))
         try:
             for row in run.execute(journal, products, resume=resume, starting=starting):
                 # The journal has the row already. In a sweep of many small cases the tables may lag a little.

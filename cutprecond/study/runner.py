@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from cutprecond.core.errors import Status
 from cutprecond.report.columns import Row
-from cutprecond.report.results import Results, best_row
+from cutprecond.report.results import Results, best_row, describe, grouped
 from cutprecond.solvers.solver import EXCUSABLE
 from cutprecond.study.attempt import Solved
 from cutprecond.study.cases import Case
@@ -19,6 +19,8 @@ from cutprecond.study.solving import solve_case
 log = logging.getLogger("cutprecond")
 
 Solve: TypeAlias = Callable[[Case, Sequence[str]], Iterator[Solved]]
+
+_STALLED_ORDER = 0.1
 
 
 @dataclass
@@ -48,6 +50,19 @@ class Run:
             and not _excused(case, row)
             and not (row["status"] == Status.UNRESOLVED and case.level < resolved.get(case.series, 0))
         ]
+
+    def warn_of_stalled_errors(self) -> None:
+        """They are the sign of a datum that contradicts `exact`. Refinement near Γ alone may stall for good reason."""
+        if any(case.variant.spec.refinement.region == "interface" for case in self.study.cases):
+            return
+        series = [*self.study.keys, "method"]
+        for *_, last in grouped([row for row in self.results.by_system if row.get("error_l2")], series):
+            if isinstance(order := last.get("order_l2"), float) and abs(order) < _STALLED_ORDER:
+                log.warning(
+                    "%s: the L² error has stopped falling; check that `exact` fits every datum that the spec states, "
+                    "such as `boundary`, and that `solver.tolerance` is small enough",
+                    describe(last, [*series, "level"]),
+                )
 
     def execute(
         self,

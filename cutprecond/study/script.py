@@ -60,5 +60,6 @@ def run(
             pass
     if state.bad_input:
         raise InputError(state.bad_input[0])
+    state.warn_of_stalled_errors()
     results = state.results
     return pd.DataFrame(results.rows, columns=results.columns)

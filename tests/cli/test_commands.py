@@ -101,7 +101,7 @@ def test_resume_reuses_only_the_same_cases(cli):
     first = rows()
     cli("run", "study.yaml", "--levels", "0")
     assert len(rows()) == 1
-    cli("run", "study.yaml", "--resume", "--levels", "0..3")
+    assert "the journal has 3 of 4 rows" in cli("run", "study.yaml", "--resume", "--levels", "0..3").stderr
     assert list(rows().time_solve[1:3]) == list(first.time_solve[1:])
     pd.testing.assert_frame_equal(without_timings(rows()[:3]), without_timings(first), check_exact=True)
     cli("run", "study.yaml", "--resume", "--set", "method.ghost=0.2")

@@ -41,7 +41,7 @@ def test_a_plugin_is_named_like_any_other(cli):
     assert result.exit_code == 0
     np.testing.assert_allclose(rows.iterations[::2], rows.iterations[1::2], rtol=0.05)
     assert rows.iterations[4] > rows.iterations[0] > rows.iterations[2]
-    assert "A power of the diagonal" in cli("list", "--plugin", "mine.py").stdout
+    assert all(text in cli("list", "--plugin", "mine.py").stdout for text in ("A power of the diagonal", "  power ["))
     assert "power" in json.dumps(json.loads(cli("schema", "--plugin", "mine.py").stdout))
     assert "--plugin" in run_with(cli, DIAGONAL, "yours")[0].stderr
     result, _ = run_with(cli, DIAGONAL, {"type": "mine", "powr": 2})

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cutprecond
-from support import cuboid, shaped, spec
+from support import SMOOTH, cuboid, shaped, spec
 
 
 def disc(radius, centre=(0, 0)):
@@ -34,6 +34,12 @@ def fictitious(radius):
 def test_rows_carry_a_warning(slip, meant, warning):
     assert warning in cutprecond.run(slip).message[0]
     assert "message" not in cutprecond.run(meant).dropna(axis=1)
+
+
+@pytest.mark.parametrize("stated", [{}, {"boundary": "x"}, {"source": 1}, {"jump": 0}], ids=str)
+def test_a_datum_that_contradicts_the_exact_solution(stated, caplog):
+    cutprecond.run(spec(levels="1..3", problem={"exact": SMOOTH, **stated}))
+    assert ("has stopped falling" in caplog.text) == bool(stated)
 
 
 def test_a_box_that_cuts_a_surface_off(tmp_path, caplog):
