@@ -1,4 +1,4 @@
-# Every target sets up what it needs in $(VENV). Pass options to cutprecond as ARGS="--levels 0..3".
+# Every target sets up what it needs in $(VENV). Pass options to `run` and `check` as ARGS="--levels 0..3".
 PYTHON ?= python3
 VENV ?= .venv
 SPEC ?= configs/gross_reusken_2d.yaml
