@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import cutprecond
-from support import ROOT, beside_published
+from support import CONFIGS, ROOT, beside_published
 
 NGSXFEM = pd.read_csv(ROOT / "tests/data/cutfem_ngsxfem.csv", comment="#").fillna({"weights": "harmonic"})
 PRECONDITIONERS = [
@@ -109,13 +109,16 @@ def test_3d_tables(name):
 
 def test_degree_2_tables():
     rows = beside_published("gross_reusken_2d_p2")
-    assert set(rows.level) >= set(range(6))
+    assert set(rows.level) == set(range(7))
     assert (rows.dofs_bulk == rows.dofs_bulk_paper).all()
     assert list(rows.dofs_band) == pytest.approx(list(rows.dofs_band_paper), rel=0.01)
     assert rows[rows.preconditioner == "P_A"].iterations.max() <= 30
     assert rows[rows.preconditioner == "P_B"].iterations.max() <= 160
     assert (rows.condition / rows.condition_paper).between(0.1, 10).all()
     fine = pd.read_csv(ROOT / "results/reference/gross_reusken_2d_p2.csv").query("preconditioner == 'multigrid'")
+    tight = {"preconditioner": "multigrid", "solver.tolerance": 1e-10, "measure": []}  # 1e-6 shows in level 6's error
+    last = cutprecond.run(CONFIGS / "gross_reusken_2d_p2.yaml", levels=6, settings=tight)
+    fine = pd.concat([fine[fine.level < 6], last])
     fine = fine.merge(rows[rows.level >= 2][["level", "error_l2_paper", "error_h1_paper"]].drop_duplicates())
     assert (fine.error_l2 <= 1.25 * fine.error_l2_paper).all()
     assert (fine.error_h1 <= 1.25 * fine.error_h1_paper).all()
