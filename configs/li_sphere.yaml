@@ -18,7 +18,7 @@ preconditioner:
   - {type: low_order, label: A0, inverse: exact, strip: false}
   - {type: none, label: CG}
 
-refinement: {cells: 8, levels: 0..2}                                  # degree 1 also fits --levels 3
+refinement: {cells: 8, levels: 0..2}                                  # the paper goes on to level 3
 solver: {tolerance: 1e-8, norm: residual, max_iterations: 3000, allow_unconverged: true}
 measure: [condition, condition_preconditioned]
 sweep:

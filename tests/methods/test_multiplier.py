@@ -287,5 +287,5 @@ def test_the_papers_counts_for_stokes(shape, count, margin):
 
 def test_the_default_needs_at_most_ten_inner_steps():
     rows = pd.read_csv(ROOT / "results/reference/benzi_stokes_2d.csv").query("preconditioner == 'augmented_lagrangian'")
-    assert rows.level.max() >= 7
+    assert rows.level.max() == 8
     assert rows.inner_iterations.max() <= 10
