@@ -274,7 +274,7 @@ def test_the_papers_counts_for_poisson(shape):
     assert rows.inner_iterations["AL"].max() <= 10
 
 
-@pytest.mark.parametrize(("shape", "count", "margin"), [("2d", 14, 0), ("sphere", 4, 0.01), ("torus", 4, 0.01)])
+@pytest.mark.parametrize(("shape", "count", "margin"), [("2d", 16, 0), ("sphere", 4, 0.01), ("torus", 4, 0.01)])
 def test_the_papers_counts_for_stokes(shape, count, margin):
     rows = beside_published(f"benzi_stokes_{shape}", least=count)
     for column in ("dofs_velocity", "dofs_pressure"):

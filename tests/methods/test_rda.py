@@ -147,7 +147,7 @@ def reference(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "systems"), [("li_circle", 16), ("li_star", 16), ("li_sphere", 11), ("li_peanut", 10)]
+    ("name", "systems"), [("li_circle", 16), ("li_star", 16), ("li_sphere", 11), ("li_peanut", 11)]
 )
 def test_the_papers_counts_and_condition_numbers(name, systems):
     keys = ["method.degree", "level", "preconditioner"]
