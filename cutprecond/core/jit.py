@@ -8,14 +8,14 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event, runtime
+from numba.core import event
 
+from cutprecond.core.kernel_cache import KernelCache
 from cutprecond.core.version import PACKAGE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -45,30 +45,10 @@ def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     if root := _cache_root():
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / _fingerprint(function.__module__))
         try:
-            dispatcher._cache = _Cache(function)  # what `cache=True` does, but for the class
+            dispatcher._cache = KernelCache(function)  # what `cache=True` does, but for the class
         finally:
             numba.config.CACHE_DIR = before
     return cast(Function, dispatcher)
-
-
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """numba readies its whole compiler before it loads a cached kernel, which takes a fifth of a small study.
-
-    Loading needs only its runtime. After a miss, the compiler readies itself.
-    """
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        runtime.rtsys.initialize(context)
-        with suppress(OSError):
-            return self._load_overload(signature, context)
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        from filelock import FileLock
-
-        # Unlocked, two processes could file different signatures under one name. A full disk costs only time.
-        with suppress(OSError), FileLock(Path(self.cache_path, ".lock")):
-            super().save_overload(signature, compiled)
 
 
 @cache
