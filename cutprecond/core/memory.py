@@ -1,22 +1,42 @@
-"""The machine's memory."""
+"""How much memory there is to use."""
 
 import ctypes
-import os
+import math
+import sys
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
+
+import psutil
+
+from cutprecond.core import cgroups
+
+
+def installed_memory(processes: int = 1) -> float:
+    """The bytes that a number of processes like this one may use together, on this machine."""
+    return min(machine_memory(), processes * _room_under_ulimit())
 
 
 @cache
-def installed_memory() -> float:
-    """The machine's memory in bytes, or its container's if that is less."""
-    limits = [float("inf")]
-    with suppress(AttributeError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
-    return min(limits)
+def machine_memory() -> float:
+    """The machine's memory in bytes, or that of the job or container if it is less. All processes share it."""
+    return float(min(psutil.virtual_memory().total, cgroups.memory_limit()))
+
+
+def _room_under_ulimit() -> float:
+    """The bytes that `ulimit -v` and `ulimit -d` let this process add to what it has, or infinity.
+
+    The libraries alone take hundreds of megabytes of addresses. Only Linux is known to hold every array to both limits.
+    """
+    if sys.platform != "linux":
+        return math.inf
+    process = psutil.Process()
+    used = process.memory_info()
+    room = math.inf
+    for resource, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+        limit, _ = process.rlimit(resource)
+        if limit != psutil.RLIM_INFINITY:
+            room = min(room, max(limit - taken, 0))
+    return room
 
 
 def release_freed_memory() -> None:

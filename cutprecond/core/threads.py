@@ -4,6 +4,7 @@ Kernels are serial, release the GIL and work on a range or a batch. Whatever is 
 ranges is summed by the caller, in a fixed order.
 """
 
+import math
 import os
 import threading
 from collections import deque
@@ -15,6 +16,10 @@ from itertools import chain, islice, pairwise
 from operator import call
 from typing import Any, TypeVar
 
+import psutil
+
+from cutprecond.core import cgroups
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -25,8 +30,11 @@ _pool: ThreadPoolExecutor | None = None
 
 
 def available_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use: those it is bound to, or as many as its quota of time keeps busy."""
+    process = psutil.Process()
+    can_be_bound = hasattr(process, "cpu_affinity")  # not on macOS
+    cores = len(process.cpu_affinity()) if can_be_bound else os.cpu_count() or 1
+    return math.ceil(min(cores, cgroups.cpu_quota()))
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import NamedTuple
 
-from cutprecond.core.memory import installed_memory
+from cutprecond.core.memory import machine_memory
 from cutprecond.study.workers.task import Delivery, Task, work
 
 PATIENCE = 1.0
@@ -50,7 +50,7 @@ class LocalPool(Pool):
 
     def has_room(self, memory: float) -> bool:
         taken = sum(needed for _, needed in self._busy.values())
-        return not self._busy or (len(self._busy) < self._jobs and taken + memory <= installed_memory())
+        return not self._busy or (len(self._busy) < self._jobs and taken + memory <= machine_memory())
 
     def start(self, number: int, task: Task, memory: float) -> None:
         worker = self._idle.pop() if self._idle else self._spawn()
