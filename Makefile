@@ -5,15 +5,22 @@ SPEC ?= configs/gross_reusken_2d.yaml
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-# Debian's PETSc, and Open MPI settings for root, for loopback, and for more ranks than cores.
-export PETSC_DIR ?= /usr/lib/petscdir/petsc-real
+# `test-mpi-conda` and `test-lowest` have environments of their own. CONDA may also be mamba or conda.
+CONDA ?= micromamba
+CONDA_ENV := $(abspath $(VENV)-conda)
+LOWEST := $(VENV)-lowest
+
+# Debian's PETSc, and the settings of Open MPI 4 and 5 for root, for loopback, and for more ranks than cores.
+PETSC_DIR ?= /usr/lib/petscdir/petsc-real
 ON_THIS_MACHINE := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_btl=self,vader \
-	OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_rmaps_base_oversubscribe=1
+	OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_rmaps_base_oversubscribe=1 \
+	PRTE_MCA_prte_if_include=lo PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
 
 SPECS := $(wildcard configs/*.yaml)
 INPUTS := $(shell find cutprecond -name '*.py') $(wildcard configs/*/*)
 
-.PHONY: run test test-mpi lint check sweep bench scaling direct surface jobs kernels multigrid ranks docs clean
+.PHONY: run test test-mpi test-mpi-conda test-lowest lint check check-all sweep docs clean
+.PHONY: bench scaling direct surface jobs kernels multigrid ranks
 
 run: $(VENV)/.base
 	$(BIN)/cutprecond run $(SPEC) $(ARGS)
@@ -24,6 +31,9 @@ test: $(VENV)/.dev
 test-mpi: $(VENV)/.dev $(VENV)/.mpi
 	$(ON_THIS_MACHINE) $(BIN)/pytest tests/mpi $(ARGS)
 
+test-mpi-conda: $(CONDA_ENV)/.ready
+	PATH="$(CONDA_ENV)/bin:$$PATH" $(ON_THIS_MACHINE) $(CONDA_ENV)/bin/pytest tests/mpi $(ARGS)
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -32,6 +42,9 @@ lint: $(VENV)/.dev
 
 check: $(VENV)/.base
 	$(BIN)/cutprecond check --quiet $(SPECS) $(ARGS)
+
+check-all: $(VENV)/.base
+	$(BIN)/cutprecond check --quiet --all $(SPECS) $(ARGS)
 
 sweep: $(SPECS:configs/%.yaml=results/%/.done)
 
@@ -53,7 +66,7 @@ docs: $(VENV)/.base
 	$(BIN)/cutprecond list --markdown > docs/options.md
 
 clean:
-	rm -rf $(VENV) $(SPECS:configs/%.yaml=results/%/.done)
+	rm -rf $(VENV) $(CONDA_ENV) $(LOWEST) $(SPECS:configs/%.yaml=results/%/.done)
 
 $(VENV)/.base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -71,4 +84,12 @@ $(VENV)/.mpi: $(VENV)/.base
 	$(INSTALL) mpi4py 'cython<3' 'setuptools<70' wheel
 	CFLAGS="-O0 -g0" $(INSTALL) --no-build-isolation --no-deps \
 		"petsc4py==$$(awk '/define PETSC_VERSION_(MAJOR|MINOR) /{printf "%s.", $$3}' $(PETSC_DIR)/include/petscversion.h)*"
+	@touch $@
+
+# The newest PETSc of conda-forge, with real scalars and Open MPI. All else comes from pip, as in $(VENV).
+$(CONDA_ENV)/.ready: pyproject.toml constraints.txt
+	rm -rf $(CONDA_ENV)
+	$(CONDA) create --quiet --yes --prefix $(CONDA_ENV) --override-channels --channel conda-forge \
+		python=3.11 pip openmpi mpi4py petsc4py 'petsc=*=real_*'
+	$(CONDA_ENV)/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[surface]' pytest hypothesis
 	@touch $@
