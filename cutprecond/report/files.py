@@ -55,6 +55,6 @@ class Report:
         if self.plots:
             from cutprecond.report.plots import draw_plots
 
-            images = dict(draw_plots(self.results, self.views, self.title))
+            images = draw_plots(self.results, self.views, self.title)
         page = format_page(self.title, self.results, self.tables, images, self.specs, self.footer)
         return {**{f"{name}.png": image for name, image in images.items()}, "report.html": page}

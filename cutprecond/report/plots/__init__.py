@@ -1,40 +1,39 @@
 """The pictures of a study, as PNG images."""
 
-import io
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
 
-from matplotlib import rc_context
-from matplotlib.figure import Figure
-
-from cutprecond.report.plots import accuracy, panels, solves
-from cutprecond.report.plots.series import plain
 from cutprecond.report.results import Results
 from cutprecond.report.views import View
 
-_MAX_LEGEND = 20
+log = logging.getLogger("cutprecond")
 
 
-def draw_plots(results: Results, views: Sequence[View], title: str) -> Iterator[tuple[str, bytes]]:
-    """The names and images of the plots that have something to show."""
-    plots: dict[str, Callable[[Figure], bool]] = {
-        "convergence": partial(accuracy.convergence, results),
-        "efficiency": partial(accuracy.efficiency, results),
-        "iterations": partial(solves.iterations, results),
-        "residuals": partial(solves.residuals, results),
-        "spectrum": partial(solves.spectrum, results),
-    }
-    plots |= {kind: partial(panels.draw, kind, views) for kind in panels.KINDS}
-    for name, draw in plots.items():
-        with rc_context({"text.parse_math": True}), warnings.catch_warnings(action="ignore"):
-            figure = Figure(figsize=(9, 4), layout="constrained")
-            if not draw(figure):
-                continue
-            figure.suptitle(plain(title), wrap=True)
-            lines, labels = figure.axes[0].get_legend_handles_labels()
-            if 0 < len(lines) <= _MAX_LEGEND:
-                figure.legend(lines, labels, loc="outside right center", frameon=False, fontsize="small")
-            image = io.BytesIO()
-            figure.savefig(image, format="png", dpi=120)
-        yield name, image.getvalue()
+def draw_plots(results: Results, views: Sequence[View], title: str) -> dict[str, bytes]:
+    """The images by name, of the plots that have something to show."""
+    try:
+        _import_matplotlib()
+    except UnicodeDecodeError:
+        log.warning("there are no pictures, as matplotlib cannot read your matplotlibrc; save it as UTF-8")
+        return {}
+    from cutprecond.report.plots.figures import draw_figures
+
+    return dict(draw_figures(results, views, title))
+
+
+def _import_matplotlib() -> None:
+    """The import fails if MPLBACKEND names an unknown backend, although PNG files need none."""
+    if "matplotlib" in sys.modules or not (backend := os.environ.get("MPLBACKEND")):
+        import matplotlib
+
+        return
+    del os.environ["MPLBACKEND"]
+    try:
+        import matplotlib
+    finally:
+        os.environ["MPLBACKEND"] = backend
+    with suppress(ValueError):
+        matplotlib.rcParams["backend"] = backend  # as the import would have, for the plots of the user's script

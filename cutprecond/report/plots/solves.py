@@ -7,45 +7,53 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from cutprecond.core.errors import Status
 from cutprecond.report.columns import Row
-from cutprecond.report.plots.series import draw_series, line_style, number, plain, spans
+from cutprecond.report.plots.series import FAILED_STYLE, draw_series, failed, line_style, number, plain, spans
 from cutprecond.report.results import Results, describe, grouped, varying
 from cutprecond.report.series_files import unpack_history, unpack_spectra
 
 _MAX_SPECTRA = 12
 _MAX_HISTORIES = 20
 
+_ROOM_FOR_CROSSES = 20
+"""In points, between a plot and its title."""
+
 
 def iterations(results: Results, figure: Figure) -> bool:
     """By level, and on the finest level by the first swept key."""
-    rows = [row for row in results.rows if row["status"] == Status.CONVERGED and row["iterations"]]
-    if not (axes_along := varying(rows, ["level", *results.keys])):
+    rows = [row for row in results.rows if failed(row) or row["iterations"]]
+    axes_along = varying(rows, ["level", *results.keys])
+    if not axes_along or not any(row.get("iterations") for row in rows):
         return False
     naming = [*results.keys, "method", "preconditioner"]
     if axes_along[0] != "level" or len(axes_along) == 1:
         _draw_counts(figure.subplots(), rows, axes_along[0], naming)
         return True
     # Levels and a key vary: each plot fixes the one at its last value, and both have the same lines.
-    key, finest = axes_along[1], max(number(row["level"]) for row in rows)
+    key = axes_along[1]
+    counted = [row for row in rows if not failed(row)] or rows
+    finest = max(number(row["level"]) for row in counted)
     others = [name for name in naming if name != key]
     if len(grouped(rows, naming)) <= 10 and (len(grouped(rows, others)) == 1 or len(grouped(rows, [key])) < 3):
         _draw_counts(figure.subplots(), rows, "level", naming)
         return True
     order = [members[0] for members in grouped(rows, others)]
-    fixes: dict[str, Row] = {"level": {key: rows[-1][key]}, key: {"level": finest}}
+    fixes: dict[str, Row] = {"level": {key: counted[-1][key]}, key: {"level": finest}}
+    room = _ROOM_FOR_CROSSES * any(map(failed, rows))
     for axes, (along, fixed) in zip(figure.subplots(1, 2), fixes.items(), strict=True):
         chosen = [row for row in rows if fixed.items() <= row.items()]
         _draw_counts(axes, chosen, along, others, order)
-        axes.set_title(plain(describe(fixed, list(fixed))), fontsize="medium")
+        axes.set_title(plain(describe(fixed, list(fixed))), fontsize="medium", pad=6 + room)
     return True
 
 
 def _draw_counts(axes: Axes, rows: Sequence[Row], along: str, naming: Sequence[str], order: Sequence[Row] = ()) -> None:
     draw_series(axes, rows, along, "iterations", [name for name in naming if name != along], order)
     axes.set(xlabel=plain(along), ylabel="iterations")
-    counts = [number(row["iterations"]) for row in rows]
-    if spans(counts, 20):
+    counts = [number(row["iterations"]) for row in rows if not failed(row)]
+    if not counts:
+        axes.set_yticks([])
+    elif spans(counts, 20):
         axes.set_yscale("log")
     else:
         axes.set_ylim(0, 1.08 * max(counts))
@@ -59,21 +67,32 @@ def _draw_counts(axes: Axes, rows: Sequence[Row], along: str, naming: Sequence[s
 def residuals(results: Results, figure: Figure) -> bool:
     """Each series on its finest level, or a single one on all levels."""
     naming = [*results.keys, "method", "preconditioner"]
-    series = grouped([row for row in results.rows if len(unpack_history(row)) > 2], naming)
-    rows = (series[0] if len(series) == 1 else [members[-1] for members in series])[:_MAX_HISTORIES]
-    if not rows:
+    series = grouped([row for row in results.rows if _has_history(row) or failed(row)], naming)
+    finest = [([row for row in members if _has_history(row)] or members)[-1] for members in series]
+    rows = (series[0] if len(series) == 1 else finest)[:_MAX_HISTORIES]
+    if not any(map(_has_history, rows)):
         return False
     axes, naming = figure.subplots(), varying(rows, [*naming, "level"]) or ["preconditioner"]
     histories = [[residual or float("nan") for residual in unpack_history(row)] for row in rows]
     for index, (row, history) in enumerate(zip(rows, histories, strict=True)):
-        axes.semilogy(history, **line_style(index, row, naming), markevery=1 + len(history) // 25, markersize=5)
+        style = line_style(index, row, naming)
+        if not _has_history(row):  # it is in the legend all the same
+            axes.semilogy([], **style | FAILED_STYLE)
+            continue
+        axes.semilogy(history, **style, markevery=1 + len(history) // 25, markersize=5)
+        if failed(row):
+            axes.semilogy([len(history) - 1], history[-1:], color=style["color"], markersize=10, **FAILED_STYLE)
     axes.set(xlabel="step" + f", on level {rows[0]['level']}" * ("level" not in naming), ylabel="‖r‖ / ‖b‖")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if spans([len(history) for history in histories], 20):
+    if spans([len(history) for history in histories if history], 20):
         axes.set_xscale("symlog", linthresh=1, linscale=0.2)
         axes.set_xlim(left=0)
     axes.grid(alpha=0.3)
     return True
+
+
+def _has_history(row: Row) -> bool:
+    return len(unpack_history(row)) > 2
 
 
 def spectrum(results: Results, figure: Figure) -> bool:
@@ -93,6 +112,7 @@ def spectrum(results: Results, figure: Figure) -> bool:
             panels[1].add_patch(Circle((1, 0), number(row["bound_radius"]), fill=False, color="grey", linestyle="--"))
             bounds = [number(row["bound_lower"]), number(row["bound_upper"])]
             panels[1].plot(bounds, [0, 0], "|", color="C1", markersize=14)
-    figure.supxlabel("real part", fontsize="medium")
+    for axes in figure.axes[-2:]:
+        axes.set_xlabel("real part")
     figure.supylabel("imaginary part", fontsize="medium")
     return True
