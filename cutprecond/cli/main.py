@@ -109,11 +109,12 @@ def run(out: Path, resume: bool, dry_run: bool, **shared: Any) -> None:
 @_study_options
 @click.option("--reference", type=_FOLDER, default="results/reference", show_default=True, help="The baselines.")
 @click.option("--update", is_flag=True, help="Store the rows as the new baseline, keeping those not run.")
-def check(reference: Path, update: bool, **shared: Any) -> None:
+@click.option("--all", "all_stored", is_flag=True, help="Rerun every row of the reference, not only check.levels.")
+def check(reference: Path, update: bool, all_stored: bool, **shared: Any) -> None:
     """Rerun studies, and report what moved from their reference results."""
     from cutprecond.cli.studies import Session
 
-    with Session(**shared, check=True) as session:
+    with Session(**shared, check=True, all_stored_in=reference if all_stored else None) as session:
         sys.exit(session.update(reference) if update else session.check(reference))
 
 

@@ -13,19 +13,21 @@ from tabulate import tabulate
 from cutprecond.cli.progress import Progress, showing_messages
 from cutprecond.core.errors import InputError, Status
 from cutprecond.core.threads import available_cores, using_threads
-from cutprecond.report.columns import format_value
-from cutprecond.report.results import Results
-from cutprecond.report.tables import escape, format_tables, make_tables
+from cutprecond.report.columns import Row, format_value
+from cutprecond.report.tables import escape, format_tables, make_tables, unshown_columns
 from cutprecond.study.folder import run_into
 from cutprecond.study.loading import Study, load_study, read_setting
-from cutprecond.study.reference import Reference
-from cutprecond.study.runner import Run
+from cutprecond.study.reference import Reference, stored_levels
+from cutprecond.study.runner import Run, row_names
 from cutprecond.study.workers.ranks import load_on_ranks
 
 if TYPE_CHECKING:
     from cutprecond.study.workers.pools import Pool
 
 log = logging.getLogger("cutprecond")
+
+_MAX_MISTAKES = 3
+"""One mistake in a spec tends to give another message on every level."""
 
 
 class Session(ExitStack):
@@ -41,17 +43,32 @@ class Session(ExitStack):
         scheduler: str | None,
         quiet: bool,
         check: bool = False,
+        all_stored_in: Path | None = None,
     ) -> None:
+        """With `all_stored_in`, a folder of references, each study has just the rows that are stored there."""
         super().__init__()
         self.quiet = quiet
+        self._all_stored = all_stored_in is not None
+        if all_stored_in and levels:
+            raise InputError("give either --all or --levels")
         if jobs and scheduler:
             raise InputError("give either --jobs or --scheduler")
         self._scheduler, self._stated_threads = scheduler, threads
         self._asked, self._jobs = jobs or 1, max(1, min(jobs or 1, available_cores() // (threads or 1)))
 
+        def load_one(path: Path) -> Study:
+            changes = [*map(read_setting, settings)]
+            if all_stored_in is None:
+                return load_study(path, changes, levels, check=check)
+            study = load_study(path, changes, stored_levels(all_stored_in, path.stem))
+            stored = Reference(all_stored_in, study).stored_part()
+            if not stored.cases:
+                raise InputError(f"{path} has none of the rows of its reference in {all_stored_in}")
+            return stored
+
         def load() -> list[Study]:
             with showing_messages(quiet=quiet):
-                studies = [load_study(path, [*map(read_setting, settings)], levels, check=check) for path in specs]
+                studies = [load_one(path) for path in specs]
             names = [study.name for study in studies]
             if twice := [name for name in names if names.count(name) > 1]:
                 raise InputError(f"two specs are named '{twice[0]}', and would share their results; rename one")
@@ -95,6 +112,7 @@ class Session(ExitStack):
 
     def list_cases(self) -> int:
         for study in self.studies:
+            study.published.matched_to(row_names(study), study.keys)  # for its warnings
             lines = []
             for case in study.cases:
                 swept = [format_value(key, value) for key, value in case.variant.point.items()]
@@ -113,8 +131,10 @@ class Session(ExitStack):
             (run, progress), folder = self._start(study), out / study.name
             for _ in progress.follow(run_into(folder, run, self.threads, resume=resume, starting=progress.starting)):
                 pass
-            tables = make_tables(run.results, study.published, times=study.spec.output.times)
+            tables = make_tables(run.results, run.published, times=study.spec.output.times)
             click.echo(format_tables(study.title, tables.values()))
+            if unshown := unshown_columns(run.published, tables.values()):
+                log.info("%s: no table has a place for the published %s", study.name, ", ".join(unshown))
             run.warn_of_stalled_errors()
             log.info("the results are in %s; open report.html there", folder)
             status = max(status, _verdict(run))
@@ -128,14 +148,12 @@ class Session(ExitStack):
         status = 0
         for study, reference in zip(self.studies, references, strict=True):
             run, progress = self._start(study)
-            rows = list(progress.follow(run.execute(starting=progress.starting)))
-            name = Results(study.keys, []).name
-            moved = {name(row): changes for row in run.results.rows if (changes := list(reference.differences(row)))}
-            for row, changes in moved.items():
-                click.echo(f"{study.name}: {row}: {'; '.join(changes)}")
-            outcome = f"{len(moved)} of {len(rows)} rows differ from" if moved else f"all {len(rows)} rows agree with"
-            click.echo(f"{study.name}: {outcome} {reference.path}")
-            status = max(status, bool(moved), _verdict(run))
+            for _ in progress.follow(run.execute(starting=progress.starting)):
+                pass
+            if self._all_stored:  # a worker solves a case with all its preconditioners
+                run.finished = [(case, row) for case, row in run.finished if reference.holds(row)]
+            agrees = _compare(run, reference, reference.rows_beyond_study() if self._all_stored else [])
+            status = max(status, not agrees, _verdict(run))
         return int(status)
 
     def update(self, folder: Path) -> int:
@@ -144,17 +162,50 @@ class Session(ExitStack):
             (run, progress), stored = self._start(study), 0
             with Reference.writing(folder, study) as reference:
                 for row in progress.follow(run.execute(starting=progress.starting)):
+                    if self._all_stored and not reference.holds(row):
+                        continue
                     if row["status"] == Status.UNRESOLVED or row not in run.failures():
-                        reference.update(row)
+                        reference.update(row, run.published)
                         stored += 1
+            beyond = reference.rows_beyond_study() if self._all_stored else []
+            _print_not_rerun(run, beyond)
             click.echo(f"{study.name}: stored {stored} rows in {reference.path}")
-            status = max(status, _verdict(run))
-        return status
+            status = max(status, bool(beyond), _verdict(run))
+        return int(status)
+
+
+def _compare(run: Run, reference: Reference, beyond: Sequence[Row]) -> bool:
+    """Print what moved, and return whether all is well. `beyond` are rows that were asked for, but the spec lacks."""
+    results = run.results
+    rerun = [row for row in results.rows if row["status"] != Status.TOO_LARGE]
+    moved = [(row, changes) for row in rerun if (changes := list(reference.differences(row)))]
+    for row, changes in moved:
+        click.echo(f"{run.study.name}: {results.name(row)}: {'; '.join(changes)}")
+    left_out = _print_not_rerun(run, beyond)
+    if moved:
+        outcome = f"{len(moved)} of {len(rerun)} rows differ from {reference.path}"
+    else:
+        outcome = f"{'all ' * (not left_out)}{len(rerun)} rows agree with {reference.path}"
+    click.echo(f"{run.study.name}: {outcome}" + f"; {left_out} more could not be rerun" * bool(left_out))
+    return not moved and not left_out
+
+
+def _print_not_rerun(run: Run, beyond: Sequence[Row]) -> int:
+    """Name the rows that do not fit the memory, and those `beyond` the spec. Returns their number."""
+    results = run.results
+    reasons = [(row, f"too large: {row['message']}") for row in results.rows if row["status"] == Status.TOO_LARGE]
+    reasons += [(row, "the spec has no such row") for row in beyond]
+    for row, reason in reasons:
+        click.echo(f"{run.study.name}: {results.name(row)}: not rerun: {reason}")
+    return len(reasons)
 
 
 def _verdict(run: Run) -> int:
-    for message in list(dict.fromkeys(run.bad_input))[:3]:
+    mistakes = list(dict.fromkeys(run.bad_input))
+    for message in mistakes[:_MAX_MISTAKES]:
         click.echo(f"error: {message}", err=True)
+    if len(mistakes) > _MAX_MISTAKES:
+        click.echo(f"error: and {len(mistakes) - _MAX_MISTAKES} more, in other rows", err=True)
     if run.bad_input:
         return 2
     if failures := run.failures():

@@ -6,7 +6,6 @@ from functools import cached_property
 from itertools import pairwise
 
 from cutprecond.core.errors import Status
-from cutprecond.core.files import read_number
 from cutprecond.report.columns import COLUMNS, ORDERS, Row, Value, format_value
 
 
@@ -47,8 +46,12 @@ class Results:
 
     def name(self, row: Row) -> str:
         """A row's identity in words."""
+        return f"{self.system_name(row)}, {row['preconditioner']}"
+
+    def system_name(self, row: Row) -> str:
+        """In words, the system that a row solves."""
         swept = [f"{key}={format_value(key, row[key])}" for key in self.keys]
-        return ", ".join([*swept, str(row["method"]), f"level {row['level']}", str(row["preconditioner"])])
+        return ", ".join([*swept, str(row["method"]), f"level {row['level']}"])
 
     def sorted_like(self, model: Sequence[Row]) -> "Results":
         """The rows by sweep point and method as first met, then by level, then by preconditioner as in `model`."""
@@ -62,8 +65,8 @@ class Results:
 
 
 def select(row: Row, columns: Sequence[str]) -> tuple[Value, ...]:
-    """A row's values as a key for joins, in which 1e3, 1000 and "1000" are equal."""
-    return tuple(read_number(value) if isinstance(value := row.get(name), str) else value for name in columns)
+    """A row's values as a key for joins. They compare as a CSV file spells them, so 7 is "7", but not "007"."""
+    return tuple(str(row[name]) if name in row else None for name in columns)
 
 
 def grouped(rows: Sequence[Row], columns: Sequence[str]) -> list[list[Row]]:

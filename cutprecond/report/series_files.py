@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutprecond.core.errors import InputError
+from cutprecond.core.files import latest
 from cutprecond.report.columns import Row, Value
 from cutprecond.report.csv_files import format_csv, read_csv
 from cutprecond.report.results import Results
+from cutprecond.report.spelling import Spelling
 
 MATRICES = ("original", "preconditioned")
 
@@ -68,8 +70,12 @@ def restore_series(results: Results, folder: Path) -> None:
 
 def _lines_by_row(results: Results, path: Path, numbers: Sequence[str]) -> Iterator[tuple[Row, list[Row]]]:
     lines: dict[tuple[Value, ...], list[Row]] = {}
-    for line in read_csv(path)[1] if path.exists() else ():
-        if not all(isinstance(line.get(name), int | float) or line.get(name) in ("nan", "inf") for name in numbers):
-            raise InputError(f"{path} is damaged: each line needs a number for {' and '.join(numbers)}")
-        lines.setdefault(results.identity(line), []).append(line)
+    spelling = Spelling.of_rows(results.rows, results.keys)
+    for line in read_csv(latest(path))[1] if path.exists() else ():
+        try:
+            values: Row = {name: float(str(line[name])) for name in numbers}
+        except (KeyError, ValueError):
+            raise InputError(f"{path} is damaged: each line needs a number for {' and '.join(numbers)}") from None
+        named = spelling.respell(dict.fromkeys(results.keys, "") | line)
+        lines.setdefault(results.identity(named), []).append(line | values)
     return ((row, lines[results.identity(row)]) for row in results.rows if results.identity(row) in lines)

@@ -9,7 +9,7 @@ from tabulate import tabulate
 
 from cutprecond.core.errors import Status
 from cutprecond.report.columns import COLUMNS, ORDERS, Row, Value, format_value
-from cutprecond.report.csv_files import format_csv
+from cutprecond.report.csv_files import format_lines
 from cutprecond.report.published import Published
 from cutprecond.report.results import Results, seconds, varying
 
@@ -30,14 +30,12 @@ class Table:
 
     def csv(self) -> str:
         """At full precision. A column `X_published` follows each column X that has published values."""
-        columns: dict[str, list[Value]] = {}
+        columns: list[list[Value]] = []
         for entry in self.entries:
-            columns[entry.heading] = entry.ours
+            columns.append([entry.heading, *entry.ours])
             if _filled(entry.published):
-                columns[f"{entry.heading}_published"] = entry.published
-        return format_csv(
-            list(columns), (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-        )
+                columns.append([f"{entry.heading}_published", *entry.published])
+        return format_lines(zip(*columns, strict=True))
 
     @property
     def full_caption(self) -> str:
@@ -101,6 +99,13 @@ def make_tables(results: Results, published: Published, *, times: bool = False) 
         solving = by_preconditioner("time_solve")
         tables["times"] = Table("Seconds of set-up and solve by preconditioner.", entries([*naming, "dofs"]) + solving)
     return tables
+
+
+def unshown_columns(published: Published, tables: Iterable[Table]) -> list[str]:
+    """The result columns that have published values, of which the tables show none."""
+    given = {name for row in published.rows for name in row} - {"method", "preconditioner", "level"}
+    shown = {entry.column for table in tables for entry in table.entries if _filled(entry.published)}
+    return [name for name in COLUMNS if name in given - shown]
 
 
 def format_tables(title: str, tables: Iterable[Table]) -> str:

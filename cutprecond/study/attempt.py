@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,6 +20,18 @@ from cutprecond.solvers.system import Iteration
 from cutprecond.study.cases import Case
 
 _LONG_STAGE = 0.2
+
+_LISTENER: ContextVar[Callable[[str], None]] = ContextVar("listener", default=lambda _: None)
+
+
+@contextmanager
+def hearing_of_systems(listener: Callable[[str], None]) -> Iterator[None]:
+    """Within the block, the remarks on a system go to `listener` once it is assembled, before it is solved."""
+    token = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)
 
 
 class Answer(NamedTuple):
@@ -99,6 +112,8 @@ class Attempt:
             raise CaseError(Status.UNRESOLVED, "the mesh has no unknowns; refine it")
         if not has_data:
             self.remark("the data are all zero, and so is the solution; state a `source`, or values on the box or on Γ")
+        if message := self.values.get("message"):
+            _LISTENER.get()(str(message))
 
     def note_outcome(self, outcome: Outcome, iteration: Iteration) -> None:
         self.values |= {"iterations": outcome.iterations, "residual": outcome.residual, **iteration.columns()}

@@ -15,13 +15,15 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from cutprecond.core.errors import InputError
-from cutprecond.core.files import write_atomically
+from cutprecond.core.files import install_pending
 from cutprecond.core.memory import installed_memory
 from cutprecond.core.version import __version__, build
 from cutprecond.report.columns import Row
 from cutprecond.report.csv_files import format_csv
 from cutprecond.report.files import NAMES, Report
+from cutprecond.report.published import Published
 from cutprecond.report.series_files import format_histories, format_spectra
+from cutprecond.study.earlier_files import ReportFiles
 from cutprecond.study.journal import Journal
 from cutprecond.study.products import Products
 from cutprecond.study.runner import Run
@@ -31,6 +33,9 @@ log = logging.getLogger("cutprecond")
 
 _REPORT = ".report"
 """Marks a folder that `report` made, and whose files it may replace."""
+
+_OF_A_RUN = (*NAMES, "residuals.csv", "spectrum.csv")
+"""The files that one run may write and the next may not."""
 
 
 @contextmanager
@@ -53,24 +58,34 @@ def run_into(
     """Execute a run, keeping the folder's files up to date with its rows."""
     with exclusive(folder / ".lock", folder):
         refuse_newer_format(folder / "run.json")
-        journal, due = Journal(folder / "journal.jsonl"), 0.0
+        journal = Journal(folder / "journal.jsonl")
         products = Products(run.study, folder, journal, resume=resume)
+        assert products.files is not None
+        files = ReportFiles(folder, _OF_A_RUN)
+        published = run.published  # what is wrong with them is said before the first solve
         if resume:
             keys = [case.fingerprint(label) for case in run.study.cases for label in case.preconditioners]
             known = sum(journal.recall(key) is not None for key in keys)
             log.info("%s: the journal has %d of %d rows", run.study.name, known, len(keys))
+        first = True
+        due = 0.0
         try:
             for row in run.execute(journal, products, resume=resume, starting=starting):
+                if first:  # until now the folder was the earlier run's, whole
+                    products.files.set_aside_others()
+                    first = False
                 # The journal has the row already. In a sweep of many small cases the tables may lag a little.
                 if (start := time.perf_counter()) >= due:
-                    _store(folder, run, _record(run, threads))
+                    _store(files, run, _record(run, published, threads))
                     due = start + 10 * (time.perf_counter() - start) if len(run.finished) > 100 else 0.0
                 yield row
         finally:
-            record = _record(run, threads) | {"views": products.views}
+            record = _record(run, published, threads) | {"views": products.views}
             if run.finished:
-                _store(folder, run, record, {"residuals.csv": format_histories(run.results)})
-        _write(folder, make_report(folder, record, run.results).picture_files())
+                _store(files, run, record, {"residuals.csv": format_histories(run.results)})
+        files.add(make_report(folder, record, run.results).picture_files())
+        products.files.finish()
+        _install_pending(folder)
 
 
 def rebuild(folders: Sequence[Path], out: Path | None) -> tuple[Report, Path]:
@@ -85,29 +100,28 @@ def rebuild(folders: Sequence[Path], out: Path | None) -> tuple[Report, Path]:
         files = {**report.picture_files(), **report.table_files()}
         if not in_place:
             files = {_REPORT: "", **files, "results.csv": format_csv(report.results.columns, report.results.rows)}
-        _write(target, files, NAMES)
+        ReportFiles(target, _OF_A_RUN).replace(NAMES, files)
+        _install_pending(target)
     return report, target
 
 
-def _store(folder: Path, run: Run, record: Mapping[str, Any], more: Mapping[str, str] | None = None) -> None:
+def _store(target: ReportFiles, run: Run, record: Mapping[str, Any], more: Mapping[str, str] | None = None) -> None:
     results, study = run.results, run.study
-    report = Report(study.title, results, study.published, study.spec.output.times, study.spec.output.latex)
+    report = Report(study.title, results, run.published, study.spec.output.times, study.spec.output.latex)
     files = {"results.csv": format_csv(results.columns, results.rows), **report.table_files(), **(more or {})}
     if "spectrum" in study.spec.measure:
         files["spectrum.csv"] = format_spectra(results)
     files["run.json"] = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
-    _write(folder, files, [*NAMES, "residuals.csv", "spectrum.csv"])
+    target.replace(_OF_A_RUN, files)
 
 
-def _write(folder: Path, files: Mapping[str, str | bytes], outdated: Sequence[str] = ()) -> None:
-    """Files that are `outdated` and not replaced are removed, as they would show an earlier run."""
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    for name in set(outdated) - set(files):
-        (folder / name).unlink(missing_ok=True)
+def _install_pending(folder: Path) -> None:
+    """A last try at the files that were open in another program."""
+    for name in ("results.csv", "run.json", *_OF_A_RUN):
+        install_pending(folder / name)
 
 
-def _record(run: Run, threads: int) -> dict[str, Any]:
+def _record(run: Run, published: Published, threads: int) -> dict[str, Any]:
     loaded = (name for name in ("numpy", "scipy", "numba", "pyamg", "meshio", "pydantic") if name in sys.modules)
     return {
         "format_version": FORMAT,
@@ -116,7 +130,7 @@ def _record(run: Run, threads: int) -> dict[str, Any]:
         "spec": run.study.spec.model_dump(mode="json", exclude_none=True),
         "title": run.study.title,
         "source": run.study.source,
-        "published": run.study.published.rows,
+        "published": published.rows,
         "plots": run.study.plots,
         "views": [],
         "versions": {"cutprecond": __version__, "build": build(), "python": platform.python_version()}

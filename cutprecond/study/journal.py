@@ -31,6 +31,10 @@ class Journal:
         """The values from an earlier run, unless that one failed for a reason that may have passed."""
         return self._values.get(fingerprint)
 
+    def files(self) -> dict[str, Row]:
+        """The entries that are about files, by their paths within the result folder."""
+        return {key: values for key, values in self._values.items() if "of" in values}
+
     def record(self, fingerprint: str, names: Row, values: Row) -> None:
         line = json.dumps({"format": FORMAT, "fingerprint": fingerprint, "names": names, "values": values})
         with self._path.open("ab") as file:
@@ -38,3 +42,5 @@ class Journal:
             file.flush()
             os.fsync(file.fileno())
         self._torn = False
+        if "of" in values:  # a file may be replaced twice in a run
+            self._values[fingerprint] = values

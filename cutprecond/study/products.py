@@ -21,6 +21,7 @@ from cutprecond.report.matrices import list_matrices, write_matrix
 from cutprecond.report.results import Results, best_row, describe
 from cutprecond.report.vtu import write_vtu
 from cutprecond.study.attempt import Answer
+from cutprecond.study.case_files import CaseFiles, Entry
 from cutprecond.study.cases import Case
 from cutprecond.study.journal import Journal
 from cutprecond.study.loading import Study
@@ -65,7 +66,10 @@ class Products:
         self, study: Study, folder: Path | None = None, journal: Journal | None = None, *, resume: bool = False
     ) -> None:
         self.views: list[dict[str, str]] = []  # the file, kind and caption of each
-        self._study, self._folder, self._journal, self._resume = study, folder, journal, resume
+        self.files = CaseFiles(folder, journal, resume=resume) if folder and journal else None
+        self._study = study
+        self._journal = journal
+        self._resume = resume
         self._kept: dict[int, _Kept] = {}
 
     def after_case(self, level: Level, answer: Answer | None) -> None:
@@ -94,22 +98,14 @@ class Products:
                 self._draw(solved)
         self._kept.clear()
 
-    def adopt(
-        self, files: Mapping[str, bytes], entries: Sequence[tuple[str, Row, Row]], shown: Sequence[dict[str, str]]
-    ) -> None:
-        """Take over what a worker made. The journal vouches for no file while it is being replaced."""
-        assert self._folder is not None
+    def adopt(self, files: Mapping[str, bytes], entries: Sequence[Entry], shown: Sequence[dict[str, str]]) -> None:
+        """Take over what a worker made: files by their paths, entries for the journal, and views."""
+        assert self.files is not None
         assert self._journal is not None
-        for key, names, values in entries:
-            if "of" in values and (self._folder / key).exists():
-                self._journal.record(key, names, {"of": ""})
-                if (self._folder / key).is_dir():
-                    _clear_matrices(self._folder / key)
-        for name, content in files.items():
-            (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(self._folder / name, content)
+        self.files.adopt(files, [entry for entry in entries if "of" in entry[2]])
         for entry in entries:
-            self._journal.record(*entry)
+            if "of" not in entry[2]:
+                self._journal.record(*entry)
         self._show(shown)
 
     def _show(self, shown: Sequence[dict[str, str]]) -> None:
@@ -120,7 +116,7 @@ class Products:
         self.views.sort(key=lambda view: (places[view["file"].rpartition("-")[0]], view["kind"]))
 
     def _pictures(self, case: Case) -> bool:
-        return self._folder is not None and case.series in self._study.pictured and not case.is_shared
+        return self.files is not None and case.series in self._study.pictured and not case.is_shared
 
     def _estimate(self, level: Level, finest: Level) -> None:
         key = f"{level.fingerprint}-{finest.fingerprint}"
@@ -164,18 +160,11 @@ class Products:
         return self._kept[level.case.level]
 
     def _lacks(self, file: str, level: Level) -> bool:
-        if self._folder is None:
-            return False
-        return not (self._folder / file).exists() or self._recall(file) != {"of": level.fingerprint}
+        return self.files is not None and not self.files.reuse(file, level.fingerprint)
 
-    def _write(self, file: str, level: Level, write: Callable[[Path], None]) -> None:
-        """The journal says which case a file belongs to, as another spec may have used its name."""
-        assert self._folder is not None
-        (self._folder / file).parent.mkdir(exist_ok=True)
-        if (self._folder / file).exists():
-            self._record(file, level, {"of": ""})
-        write(self._folder / file)
-        self._record(file, level, {"of": level.fingerprint})
+    def _write(self, file: str, level: Level, write: Callable[[Path], Sequence[str] | None]) -> None:
+        assert self.files is not None
+        self.files.write(file, level.case.names(level.label), level.fingerprint, write)
 
     def _recall(self, key: str) -> Row | None:
         return self._journal.recall(key) if self._journal and self._resume else None
@@ -212,16 +201,14 @@ def _write_vtu(solution: Solution, path: Path) -> None:
         write_vtu(solution, draft)
 
 
-def _clear_matrices(folder: Path) -> None:
-    for earlier in (folder / "solution.mtx", *folder.glob("subspace_*.mtx")):
-        earlier.unlink(missing_ok=True)
-
-
-def _write_matrices(answer: Answer, folder: Path) -> None:
+def _write_matrices(answer: Answer, folder: Path) -> list[str]:
+    """Returns the names of the files."""
     folder.mkdir(exist_ok=True)
-    _clear_matrices(folder)
+    names = []
     for name, matrix in list_matrices(answer.discretisation.system, answer.solution):
-        write_atomically(folder / f"{name}.mtx", partial(write_matrix, matrix))
+        names.append(f"{name}.mtx")
+        write_atomically(folder / names[-1], partial(write_matrix, matrix))
+    return names
 
 
 @contextmanager

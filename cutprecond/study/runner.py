@@ -3,24 +3,26 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
 from typing import TypeAlias
 
 from cutprecond.core.errors import Status
 from cutprecond.report.columns import Row
-from cutprecond.report.results import Results, best_row, describe, grouped
+from cutprecond.report.published import Published
+from cutprecond.report.results import Results, best_row
 from cutprecond.solvers.solver import EXCUSABLE
-from cutprecond.study.attempt import Solved
+from cutprecond.study.attempt import Solved, hearing_of_systems
 from cutprecond.study.cases import Case
 from cutprecond.study.journal import Journal
 from cutprecond.study.loading import Study
 from cutprecond.study.products import Level, Products
 from cutprecond.study.solving import solve_case
+from cutprecond.study.stalls import warn_if_stalled
 
 log = logging.getLogger("cutprecond")
 
 Solve: TypeAlias = Callable[[Case, Sequence[str]], Iterator[Solved]]
-
-_STALLED_ORDER = 0.1
 
 
 @dataclass
@@ -35,6 +37,11 @@ class Run:
     @property
     def results(self) -> Results:
         return Results(self.study.keys, [row for _, row in self.finished])
+
+    @cached_property
+    def published(self) -> Published:
+        """The study's published values, matched to its rows. The first use warns of those that match none."""
+        return self.study.published.matched_to(row_names(self.study), self.study.keys)
 
     def failures(self) -> list[Row]:
         """The rows whose status is not excused by the spec or, for `unresolved`, by a finer level."""
@@ -52,17 +59,9 @@ class Run:
         ]
 
     def warn_of_stalled_errors(self) -> None:
-        """They are the sign of a datum that contradicts `exact`. Refinement near Γ alone may stall for good reason."""
-        if any(case.variant.spec.refinement.region == "interface" for case in self.study.cases):
-            return
-        series = [*self.study.keys, "method"]
-        for *_, last in grouped([row for row in self.results.by_system if row.get("error_l2")], series):
-            if isinstance(order := last.get("order_l2"), float) and abs(order) < _STALLED_ORDER:
-                log.warning(
-                    "%s: the L² error has stopped falling; check that `exact` fits every datum that the spec states, "
-                    "such as `boundary`, and that `solver.tolerance` is small enough",
-                    describe(last, [*series, "level"]),
-                )
+        """Warn of each series whose error has stopped falling."""
+        for _, series in groupby(self.finished, lambda finished: finished[0].series):
+            warn_if_stalled(list(series))
 
     def execute(
         self,
@@ -89,8 +88,9 @@ class Run:
         for case in series:
             rows: list[Row] = []
             answer = None
-            for solved in _solve_or_recall(self.solve, case, journal, resume, starting):
-                rows.append(self._finish(case, solved, rows))
+            warnings = _Warnings(case)
+            for solved in _solve_or_recall(self.solve, case, journal, resume, starting, warnings):
+                rows.append(self._finish(case, solved, warnings))
                 answer = solved.answer if best_row(rows) is rows[-1] else answer
                 del solved  # or its system would stay in memory beside the next
                 yield rows[-1]
@@ -101,15 +101,39 @@ class Run:
         if products:
             products.after_series(levels)
 
-    def _finish(self, case: Case, solved: Solved, earlier: Sequence[Row]) -> Row:
+    def _finish(self, case: Case, solved: Solved, warnings: "_Warnings") -> Row:
         row = case.names(solved.label) | solved.values
         self.finished.append((case, row))
-        message = str(row.get("message", ""))
         if solved.bad_input:
-            self.bad_input.append(message)
-        elif message and all(other.get("message") != message for other in earlier):
-            log.warning("%s: %s: %s", Results(self.study.keys, []).name(row), row["status"], message)
+            self.bad_input.append(str(row.get("message", "")))
+        else:
+            warnings.of_row(row)
         return row
+
+
+class _Warnings:
+    """Shows the messages of one case: that on its system at once, and then whatever each row adds to it."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._naming = Results(list(case.variant.point), [])
+        self._shown = ""
+
+    def of_system(self, message: str) -> None:
+        log.warning("%s: %s", self._naming.system_name(self._case.names("")), message)
+        self._shown = message
+
+    def of_row(self, row: Row) -> None:
+        message = str(row.get("message", ""))
+        if self._shown:
+            message = f"; {message}".replace(f"; {self._shown}", "", 1).removeprefix("; ")
+        if message:
+            log.warning("%s: %s: %s", self._naming.name(row), row["status"], message)
+
+
+def row_names(study: Study) -> list[Row]:
+    """For each row of a study, in order, the columns that name it."""
+    return [case.names(label) for case in study.cases for label in case.preconditioners]
 
 
 def _excused(case: Case, row: Row) -> bool:
@@ -117,7 +141,12 @@ def _excused(case: Case, row: Row) -> bool:
 
 
 def _solve_or_recall(
-    solve: Solve, case: Case, journal: Journal | None, resume: bool, starting: Callable[[Row], None]
+    solve: Solve,
+    case: Case,
+    journal: Journal | None,
+    resume: bool,
+    starting: Callable[[Row], None],
+    warnings: _Warnings,
 ) -> Iterator[Solved]:
     known = {
         label: journal.recall(case.fingerprint(label)) if journal and resume else None for label in case.preconditioners
@@ -128,7 +157,8 @@ def _solve_or_recall(
             yield Solved(label, values, bad_input=False)
             continue
         starting(case.names(label))
-        solved = next(fresh)
+        with hearing_of_systems(warnings.of_system):
+            solved = next(fresh)
         if journal:
             journal.record(case.fingerprint(label), case.names(label), solved.values)
         yield solved

@@ -11,13 +11,14 @@ from typing import Any
 import yaml
 
 from cutprecond.core.errors import InputError
-from cutprecond.core.files import read_bytes
+from cutprecond.core.files import latest, read_bytes
 from cutprecond.report.columns import COLUMNS, Row, Value
 from cutprecond.report.csv_files import read_csv
 from cutprecond.report.files import Report
 from cutprecond.report.published import Published
 from cutprecond.report.results import Results, ranks, select
 from cutprecond.report.series_files import restore_series
+from cutprecond.report.spelling import Spelling
 from cutprecond.report.views import View, read_view
 
 FORMAT = 1
@@ -37,6 +38,7 @@ def refuse_newer_format(record: Path) -> None:
 def make_report(folder: Path, record: Mapping[str, Any], results: Results) -> Report:
     """From the content of `run.json`, and the rows."""
     spec, versions, machine = record["spec"], record["versions"], record["machine"]
+    spelling = Spelling.of_rows(results.rows, results.keys)
     specs = {"As written": record["source"]} if record["source"] else {}
     specs["With all defaults"] = yaml.safe_dump(spec, sort_keys=False, allow_unicode=True, default_flow_style=None)
     footer = (
@@ -46,7 +48,7 @@ def make_report(folder: Path, record: Mapping[str, Any], results: Results) -> Re
     return Report(
         title=record["title"] + " (interrupted)" * (not record["complete"]),
         results=results,
-        published=Published(record["published"]),
+        published=Published([spelling.respell(row) for row in record["published"]]),
         times=spec["output"]["times"],
         latex=spec["output"]["latex"],
         plots=record["plots"],
@@ -64,11 +66,14 @@ def read_report(folder: Path) -> Report:
         hint = f"did you mean {within[0]}?" if within else "`cutprecond run` writes one for each spec"
         raise InputError(f"{folder} is not a result folder: it has no run.json; {hint}")
     refuse_newer_format(path)
-    rows = read_csv(folder / "results.csv")[1]
+    columns, rows = read_csv(latest(folder / "results.csv"))
     try:
-        record = json.loads(read_bytes(path))
+        record = json.loads(read_bytes(latest(path)))
         keys = list(record["spec"]["sweep"])
         naming = [*keys, "method", "preconditioner", "level", "status"]
+        blank: Row = {key: "" for key in keys if key in columns}  # a swept value may be the empty text
+        spelling = Spelling({key: _scalars(values) for key, values in record["spec"]["sweep"].items()})
+        rows = [spelling.respell(blank | row) for row in rows]
         if not rows or any(name not in row for row in rows for name in naming):
             raise InputError(f"{folder / 'results.csv'} is damaged: each row needs {', '.join(naming)}")
         results = Results(keys, [{name: row[name] for name in row if name in COLUMNS or name in keys} for row in rows])
@@ -117,6 +122,11 @@ def compare(folders: Sequence[Path]) -> Report:
         specs={name: next(iter(report.specs.values())) for name, report in reports.items()},
         footer=" ".join(f"{name}: {report.footer}" for name, report in reports.items()),
     )
+
+
+def _scalars(swept: Sequence[Any]) -> list[Value]:
+    """The swept values that a table shows as they are. The others stand there as JSON."""
+    return [value for value in swept if type(value) in (int, float, str)]
 
 
 def _read_view(folder: Path, entry: Mapping[str, str]) -> View | None:
