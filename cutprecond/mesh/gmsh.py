@@ -1,72 +1,93 @@
-"""Reading Gmsh files."""
+"""A background mesh from a Gmsh file."""
 
-import contextlib
-import io
+import logging
 from pathlib import Path
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.errors import InputError
-from cutprecond.core.files import read_bytes
+from cutprecond.mesh.gmsh_format import Block, MeshFile, read_mesh_file
 from cutprecond.mesh.refinement import order_for_refinement
+from cutprecond.mesh.seams import check_conforming, merge_nodes
 from cutprecond.mesh.simplices import SimplexMesh
+from cutprecond.problem.field import format_point
+
+log = logging.getLogger("cutprecond")
 
 _FLAT = 1e-12
 """A cell is flat if d!·|T| is below this fraction of its longest edge to the power d."""
 
+_CURVED = 1e-4
+"""A cell is curved if a node is off its place in the straight cell by this fraction of the distance between nodes."""
+
 
 def read_gmsh(path: Path) -> SimplexMesh:
-    """The triangles or tetrahedra of a Gmsh file. Cells of lower dimension and unused nodes are dropped."""
-    points, cells = _read_cells(path)
-    _, once = np.unique(np.sort(cells, axis=0), axis=1, return_index=True)  # physical groups repeat cells
-    cells = cells[:, np.sort(once)]
-    if cells.min() < 0 or cells.max() >= points.shape[1]:
-        raise InputError(f"a cell of {path.name} refers to a node that the file does not have")
-    used, renumbered = np.unique(cells, return_inverse=True)
-    points, cells = points[:, used], renumbered.reshape(cells.shape)
+    """The triangles or tetrahedra of a Gmsh file, by their corners, with the nodes that coincide merged.
+
+    Cells of lower dimension and unused nodes are dropped. Parts that overlap or do not match are refused.
+    """
+    file = read_mesh_file(path)
+    blocks = _blocks_of_cells(file, path.name)
+    dim = blocks[0].element.dim
+    points, cells = _without_repeats(file.points, np.hstack([block.nodes[: dim + 1] for block in blocks]))
     if not np.isfinite(points).all():
         raise InputError(f"a node of {path.name} has a coordinate that is not a finite number")
-    dim = len(cells) - 1
     if dim == 2 and np.ptp(points[2]) > _FLAT * np.ptp(points, axis=1).max():
         raise InputError(
             f"the triangles of {path.name} form a surface in 3D; mesh the volume, or use a plane z = constant"
         )
-    _check_cells(SimplexMesh(points[:dim], cells), path.name)
-    return SimplexMesh(points[:dim], order_for_refinement(points[:dim], cells))
+    points, cells = _without_repeats(points[:dim], merge_nodes(points[:dim], cells, path.name)[cells])
+    _refuse_flat_cells(SimplexMesh(points, cells), path.name)
+    mesh = SimplexMesh(points, order_for_refinement(points, cells))
+    check_conforming(mesh, path.name)
+    _warn_of_curved_cells(file.points[:dim], blocks, path.name)
+    if file.missing_partitions:
+        finding = f"{path.name} lacks {file.missing_partitions} of its partitions, and the boundary runs along the rest"
+        log.warning("%s; for the whole domain, save one file (Mesh.PartitionSplitMeshFiles = 0)", finding)
+    return mesh
 
 
-def _read_cells(path: Path) -> tuple[Floats, Ints]:
-    from meshio import gmsh
-
-    content = read_bytes(path)
-    if b"$MeshFormat" not in content:
-        raise InputError(f"{path.name} is not a Gmsh mesh: it has no $MeshFormat section")
-    if b"$EndElements" not in content:
-        raise InputError(f"{path.name} is truncated: it ends before $EndElements")
-    try:
-        with contextlib.redirect_stderr(io.StringIO()):
-            mesh = gmsh.read(path)
-    except Exception as error:  # meshio lets through whatever its parsing runs into
-        raise InputError(f"{path.name} is damaged, or not in Gmsh format 2.2 or 4.1 ({error})") from None
-    dim = max((block.dim for block in mesh.cells), default=0)
-    blocks = [block for block in mesh.cells if block.dim == dim]
+def _blocks_of_cells(file: MeshFile, name: str) -> list[Block]:
+    """The blocks of the highest dimension, which must hold triangles or tetrahedra."""
+    dim = max((block.element.dim for block in file.blocks), default=0)
     if dim < 2:
-        raise InputError(
-            f"{path.name} holds no triangles or tetrahedra; mesh the domain, and put it in a physical group"
-        )
-    if others := {block.type for block in blocks} - {"triangle", "tetra"}:
-        raise InputError(
-            f"{path.name} holds {', '.join(sorted(others))} cells; only linear triangles and tetrahedra work"
-        )
-    return mesh.points.T, np.vstack([block.data for block in blocks]).T
+        raise InputError(f"{name} holds no triangles or tetrahedra; mesh the domain, and put it in a physical group")
+    blocks = [block for block in file.blocks if block.element.dim == dim]
+    if others := {block.element.name for block in blocks} - {"triangle", "tetrahedron"}:
+        raise InputError(f"{name} holds {', '.join(sorted(others))} cells; only triangles and tetrahedra work")
+    return blocks
 
 
-def _check_cells(mesh: SimplexMesh, name: str) -> None:
+def _without_repeats(points: Floats, cells: Ints) -> tuple[Floats, Ints]:
+    """Each cell once, as physical groups repeat cells, and only the points that the cells use."""
+    corners = np.sort(cells, axis=0)
+    order = np.lexsort(corners)
+    is_first = np.append(True, np.diff(corners[:, order], axis=1).any(axis=0))
+    cells = cells[:, np.sort(order[is_first])]
+    used, renumbered = np.unique(cells, return_inverse=True)
+    return points[:, used], renumbered.reshape(cells.shape)
+
+
+def _refuse_flat_cells(mesh: SimplexMesh, name: str) -> None:
     maps = mesh.maps(np.arange(mesh.cell_count))
     flat = maps.determinant <= _FLAT * np.linalg.norm(maps.jacobian, axis=0).max(axis=0) ** mesh.dim
     if flat.any():
         where = ", ".join(f"{value:.6g}" for value in maps.origin[:, flat.argmax()])
         raise InputError(f"{name} has {flat.sum()} flat cells, the first at ({where})")
-    if np.unique(mesh.coordinates, axis=1).shape[1] < mesh.vertex_count:
-        raise InputError(f"{name} has distinct nodes in one place; merge them (in Gmsh: Coherence Mesh)")
+
+
+def _warn_of_curved_cells(points: Floats, blocks: list[Block], name: str) -> None:
+    """In a straight cell of order k, the barycentric coordinates of every node are multiples of 1/k."""
+    dim = len(points)
+    for block in blocks:
+        if block.element.order == 1:
+            continue
+        maps = SimplexMesh(points, block.nodes[: dim + 1]).maps(np.arange(block.nodes.shape[1]))
+        for nodes in block.nodes[dim + 1 :]:
+            steps = block.element.order * maps.barycentric(points[:, nodes])
+            curved = (np.abs(steps - np.round(steps)) > _CURVED).any(axis=0)
+            if curved.any():
+                finding = f"{name} has curved cells, as at {format_point(points[:, nodes[curved.argmax()]])}"
+                log.warning("%s; only their corners are used, so the boundary is straight between those", finding)
+                return

@@ -92,7 +92,7 @@ def test_reversed_cells_and_unused_nodes(tmp_path, version, binary):
         ({"cells": [("line", [[0, 1]])]}, "no triangles"),
         ({"cells": [("triangle", [[0, 1, 2], [0, 2, 4]])]}, "1 flat cells"),
         ({"points": POINTS + np.outer(POINTS[:, 0], [0, 0, 1])}, "surface in 3D"),
-        ({"points": POINTS * [[1], [1], [1], [1], [0]], "cells": [("triangle", [[0, 1, 2], [4, 2, 3]])]}, "one place"),
+        ({"cells": [("triangle", [[0, 1, 2], [0, 1, 3]])]}, "overlap at"),
     ],
 )
 def test_bad_meshes(tmp_path, changes, message):
