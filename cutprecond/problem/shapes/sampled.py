@@ -1,5 +1,6 @@
-"""Level sets and segmented images in NumPy's `.npy` files."""
+"""Level sets and images, from NumPy's `.npy` files and from PNG and TIFF pictures."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,34 +13,58 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
-from cutprecond.core.options import FileName, as_list, read_input
+from cutprecond.core.options import FileName, Number, as_list, read_input
+from cutprecond.problem.array_files import read_array
 from cutprecond.problem.expression import Expression, sampled
 from cutprecond.problem.samples import Lattice, Samples, extrapolated
+from cutprecond.problem.segmentation import Selection, interpret
 from cutprecond.problem.shapes.base import SHAPES, Shape
-
-_MOST_SAMPLES = 2**28
 
 
 @dataclass(frozen=True, eq=False)
 class _Array:
     values: NDArray[Any]  # those of a level set, or else whether each pixel is inside
+    is_picture: bool
+
+
+def _read_labels(given: Any) -> list[Any]:
+    """One label or several, with each colour `#rrggbb` as its number."""
+    return [
+        int(label[1:], 16) if isinstance(label, str) and re.fullmatch("#[0-9a-fA-F]{6}", label) else label
+        for label in as_list(given)
+    ]
+
+
+_Labels = Annotated[
+    tuple[int, ...] | None, BeforeValidator(_read_labels, json_schema_input_type=int | str | list[int | str])
+]
 
 
 @SHAPES.register("samples")
 class Sampled(Shape):
-    """A level set or a segmented image over the whole box, as an array whose indices run along x, y and z."""
+    """A level set or an image over the whole box, from an array whose indices run along x, y and z, or a picture."""
 
-    file: FileName = Field(description="An `.npy` file. Whole numbers from 0 up are an image, and others a level set.")
-    labels: Annotated[tuple[int, ...] | None, BeforeValidator(as_list, json_schema_input_type=int | list[int])] = Field(
-        None, description="The values of an image's pixels that are inside. Left out: all but 0."
+    file: FileName = Field(
+        description="A PNG, a TIFF or a TIFF stack, or an `.npy` file, which is a level set if it takes both signs."
     )
+    labels: _Labels = Field(
+        None,
+        description="The values of an image's pixels that are inside, or colours `'#rrggbb'`. Left out: all but 0.",
+    )
+    threshold: Number | None = Field(
+        None, description="For a grey image, in place of `labels`: the pixels above this value are inside."
+    )
+    invert: bool = Field(False, description="Exchange the inside and the outside, as for dark pores.")
 
     _array: _Array = PrivateAttr()
 
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
+        if self.labels is not None and self.threshold is not None:
+            raise InputError("give either `labels` or `threshold`", ("threshold",))
         dim = (info.context or {}).get("dimension")
-        self._array = read_input(info, ("file",), self.file, _read_array, self.labels, dim)
+        selection = Selection(self.labels, self.threshold, self.invert)
+        self._array = read_input(info, ("file",), self.file, _read_array, selection, dim)
         return self
 
     @property
@@ -50,41 +75,16 @@ class Sampled(Shape):
         shape, sides = self._array.values.shape, np.ptp(box, axis=1)
         stretch, transposed = (np.ptp(np.log(sides / counts)) for counts in (shape, shape[::-1]))
         if transposed < 0.1 < stretch / 2:
-            yield f"the box stretches {self.file}, of shape {shape}, but would suit its transpose; x is the first index"
+            axes = "x runs across the picture" if self._array.is_picture else "x is the first index"
+            yield f"the box stretches {self.file}, of shape {shape}, but would suit its transpose; {axes}"
 
     def level_set(self, mesh: Lattice) -> Expression:
         return sampled(_over_box(self._array, mesh.lower, mesh.upper))
 
 
-def _read_array(path: Path, labels: tuple[int, ...] | None, dim: int | None) -> _Array:
-    try:
-        values = np.lib.format.open_memmap(path, "r")  # which refuses pickles
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except Exception as error:  # NumPy lets through whatever parsing the header runs into
-        hint = error if path.suffix == ".npy" else "for a picture `a` of one channel, save `a[::-1].T`"
-        raise InputError(f"{path.name} is not a whole array of numbers from `numpy.save` ({hint})") from None
-    if values.ndim not in ([dim] if dim else [2, 3]) or min(values.shape) < 2 or values.size > _MOST_SAMPLES:
-        needed = f"{dim or '2 or 3'} axes, with at least 2 values along each and at most 2^28 in all"
-        raise InputError(f"{path.name} has the shape {values.shape}, but the box needs {needed}")
-    if values.dtype.kind not in "biuf":
-        raise InputError(f"{path.name} holds values of type {values.dtype}, and not real numbers")
-    if not np.isfinite(values).all():
-        index = np.argwhere(~np.isfinite(values))[0].tolist()
-        raise InputError(f"{path.name} has a value that is not a finite number, at the index {index}")
-    whole = values.dtype.kind != "f" or (values == np.round(values)).all()
-    if labels is None and values.min() < 0:
-        return _Array(np.array(values, float))
-    span = f"{path.name} ranges from {values.min():.4g} to {values.max():.4g}"
-    if not whole:
-        fault = (
-            "`labels` need whole numbers" if labels else "the inside is empty: a level set must be negative somewhere"
-        )
-        raise InputError(f"{fault}, but {span}")
-    inside = np.array(values != 0 if labels is None else np.isin(values, labels))
-    if not inside.any():
-        raise InputError(f"the inside is empty: no pixel has {'such a label' if labels else 'a label but 0'}; {span}")
-    return _Array(inside)
+def _read_array(path: Path, selection: Selection, dim: int | None) -> _Array:
+    file = read_array(path, dim)
+    return _Array(interpret(file, selection, path.name), file.is_picture)
 
 
 @lru_cache(maxsize=2)
