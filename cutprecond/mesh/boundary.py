@@ -8,11 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.mesh.remeshing import edge_lengths, is_even, remesh
 from cutprecond.problem.field import Field
 from cutprecond.problem.shapes import KEY, Box, Circle, Curve, Cylinder, Primitive, Shape, Sphere, Torus, Triangulated
 from cutprecond.problem.triangles import Triangles
 
 _SAMPLES = 2**14
+
+_FINE = 2.0
+"""Of the spacing wanted. A surface without longer edges is thinned out evenly by collapsing the shortest ones."""
 
 
 class Boundary(NamedTuple):
@@ -128,8 +132,23 @@ def shape_mesh(shape: Primitive, size: Size) -> Boundary:
 
 def _triangles(surface: Triangles, size: Size) -> Boundary:
     """A triangle is a quadrilateral with its last corner twice, whose bilinear functions add up to linear ones."""
-    points, faces = surface.resized(size.h) if size.segments is None else (surface.points, surface.faces)
+    points, faces = _suited_to(surface, size.h) if size.segments is None else (surface.points, surface.faces)
     return Boundary(points, faces.T[[0, 1, 2, 2]])
+
+
+def _suited_to(surface: Triangles, spacing: float) -> tuple[Floats, Ints]:
+    """The vertices (3, n) and triangles (m, 3) of a mesh of a surface, with edges about `spacing` long or a bit more.
+
+    Large even triangles are quartered, and small ones are thinned out. All others are meshed anew.
+    """
+    if resized := surface.resized(spacing):
+        points, faces = resized
+        is_thinned = len(faces) < len(surface.faces)
+        is_fine = edge_lengths(surface.points.T, surface.faces).max() <= _FINE * spacing
+        if (is_thinned and is_fine) or is_even(points.T, faces, spacing):
+            return points, faces
+    points, faces = remesh(surface.points.T, surface.faces, spacing)
+    return np.ascontiguousarray(points.T), faces
 
 
 def _curve(at: Callable[[Floats], Floats], size: Size) -> Boundary:

@@ -14,13 +14,11 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, Mask
-from cutprecond.core.errors import CaseError, InputError, Status
+from cutprecond.core.errors import InputError
 from cutprecond.problem.distances import Border
 from cutprecond.problem.field import format_point
+from cutprecond.problem.stitching import PRECISION, stitch
 from cutprecond.problem.surface_files import read_corners
-
-_PRECISION = 2e-7
-"""Of the size: STL files and libigl's winding numbers have single precision."""
 
 _LANDMARKS = 5000
 _LEAST_FACES = 12
@@ -48,7 +46,7 @@ class Triangles(Border):
 
     def signed_distance(self, points: Floats) -> Floats:
         distances: Floats = np.linalg.norm(points - self.closest(points), axis=0)
-        distances[distances < _PRECISION * self._size] = 0
+        distances[distances < PRECISION * self._size] = 0
         return np.where(self.contains(points), -distances, distances)
 
     def closest(self, points: Floats) -> Floats:
@@ -78,10 +76,11 @@ class Triangles(Border):
         first, second, third = self.points.T[self.faces.T]
         return np.cross(second - first, third - first).T / 2
 
-    def resized(self, width: float) -> tuple[Floats, Ints]:
-        """The vertices and triangles of a mesh whose vertices lie about 1 to 2 times `width` apart.
+    def resized(self, width: float) -> tuple[Floats, Ints] | None:
+        """The vertices and triangles of a mesh whose vertices lie 1 to 2 times `width` apart on average.
 
         Triangles that are too large are quartered. Where they are too small, the shortest edges are collapsed.
+        That fails, and gives None, if parts touch along edges or at points.
         """
         igl, sizes = libigl(), np.linalg.norm(self.areas, axis=0)
         wanted = max(int(2 * sizes.sum() / width**2), _LEAST_FACES)
@@ -90,8 +89,7 @@ class Triangles(Border):
             return self._unscaled(points), faces
         points, faces, *_ = igl.decimate(np.asfortranarray(self._unit), np.asfortranarray(self.faces, np.int32), wanted)
         if not len(faces):
-            message = f"the {len(self.faces)} triangles are too small for the mesh, and touch along edges or at points"
-            raise CaseError(Status.UNRESOLVED, f"{message}, so they cannot be merged; refine the mesh")
+            return None
         return self.closest(self._unscaled(points)), faces
 
     def parts(self) -> Iterator["Triangles"]:
@@ -118,7 +116,7 @@ class Triangles(Border):
         chosen = np.union1d(largest, order[:: 1 + len(order) // _LANDMARKS])
         chosen = chosen[sizes[chosen] > 0]
         centres = self.points[:, self.faces[chosen]].mean(axis=2)
-        step = 10 * _PRECISION * self._size * self.areas[:, chosen] / sizes[chosen]
+        step = 10 * PRECISION * self._size * self.areas[:, chosen] / sizes[chosen]
         return chosen, centres, self._winding(centres - step), self._winding(centres + step)
 
     def _search_tree(self, kind: str) -> Any:
@@ -141,17 +139,7 @@ class Triangles(Border):
 
 def read_triangles(path: Path, flip: bool) -> Triangles:
     """The surface in a file, which must be closed and face outwards once it is flipped."""
-    corners = read_corners(path)[:, :: -1 if flip else 1].reshape(-1, 3)
-    points, faces = _merge(corners, 0.0)
-    if _loose_edges(faces).size:  # writers round the copies of a vertex differently
-        points, faces = _merge(corners, _PRECISION * np.ptp(corners, axis=0).max())
-    if (loose := _loose_edges(faces)).size:
-        odd = loose[:, loose[2] % 2 == 1]
-        where = format_point(points[:, (odd if odd.size else loose)[:2, 0]].mean(axis=1))
-        if odd.size:
-            finding = f"{odd.shape[1]} edges have a triangle on one side only, the first at {where}"
-            raise InputError(f"{path.name} is an open surface, which has no inside: {finding}; fill its holes")
-        raise InputError(f"some triangles of {path.name} face inwards and some outwards, as at {where}; orient them")
+    points, faces = stitch(read_corners(path)[:, :: -1 if flip else 1], path.name)
     surface = Triangles(points, faces) if len(faces) else None
     if surface is None or not surface.areas.any():
         raise InputError(f"{path.name} encloses no volume")
@@ -161,30 +149,3 @@ def read_triangles(path: Path, flip: bool) -> Triangles:
     if not surface.landmarks().size:
         raise InputError(f"{path.name} encloses no volume")
     return surface
-
-
-def _merge(corners: Floats, tolerance: float) -> tuple[Floats, Ints]:
-    """The distinct vertices among corners (3m, 3), and the triangles that have three of them."""
-    order = np.lexsort(corners.T)
-    new = np.append(True, np.diff(corners[order], axis=0).any(axis=1))
-    points, numbers = corners[order[new]], np.empty(len(corners), np.int64)
-    numbers[order] = np.cumsum(new) - 1
-    if tolerance:
-        from scipy.sparse.csgraph import connected_components
-        from scipy.spatial import KDTree
-
-        pairs = KDTree(points).query_pairs(5 * tolerance, output_type="ndarray").T
-        graph = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), shape=(len(points),) * 2)
-        groups = connected_components(graph, directed=False)[1]
-        numbers = np.unique(groups, return_index=True)[1][groups][numbers]
-    faces = numbers.reshape(-1, 3)
-    used, faces = np.unique(faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)], return_inverse=True)
-    return points[used].T, faces.reshape(-1, 3)
-
-
-def _loose_edges(faces: Ints) -> Ints:
-    """The edges that triangles pass more often in one direction: their two vertices, and how much more, (3, n)."""
-    start, end = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
-    keys, edge = np.unique(np.minimum(start, end) << 31 | np.maximum(start, end), return_inverse=True)
-    excess = np.abs(np.bincount(edge, np.sign(end - start))).astype(np.int64)
-    return np.array([*np.divmod(keys, 2**31), excess])[:, excess > 0]
