@@ -222,3 +222,27 @@ def test_the_launcher_of_another_mpi():
     environment = os.environ | {"PMI_SIZE": "2", "PMI_RANK": "0"}
     done = subprocess.run(command, env=environment, text=True, capture_output=True, check=False, timeout=60)
     assert (done.returncode, "each is alone" in done.stderr) == (2, True), done.stderr
+
+
+OTHER_SCALARS = """
+import mpi4py.MPI, numpy, petsc4py, cutprecond.cli.main
+petsc4py.init(["cutprecond", "-no_signal_handler"])
+from petsc4py import PETSc
+PETSc.ScalarType = numpy.{scalars}
+cutprecond.cli.main.main()
+"""
+
+
+@pytest.mark.parametrize(("ranks", "scalars"), [(1, "complex128"), (2, "complex128"), (2, "float32")])
+def test_a_petsc_with_other_scalars_is_refused(ranks, scalars):
+    Path("other.py").write_text(OTHER_SCALARS.format(scalars=scalars))
+    done = mpiexec(ranks, "run", write_spec(spec(solver=PETSC)), program=["other.py"])
+    assert (done.returncode, len(lines(done.stderr)), Path("results").exists()) == (2, 1, False), done.stderr
+    assert f"real scalars in double precision, and this one has {scalars}" in done.stderr
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_multigrid_restricts_with_the_transpose_of_a_square_prolongation(ranks):
+    """The change of basis is such a prolongation. With P in place of Pᵀ the cycle is not symmetric, and CG stalls."""
+    rows = on_ranks(ranks, {basis: spec(cells=24, method={"basis": basis}) for basis in ("split", "sides")})
+    assert rows["split"].iterations[0] <= 2 * rows["sides"].iterations[0]

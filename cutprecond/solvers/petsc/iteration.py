@@ -28,6 +28,9 @@ from cutprecond.solvers.preconditioners.petsc import PetscOptions
 from cutprecond.solvers.preconditioners.split import Split
 from cutprecond.solvers.system import Apply, Iteration
 
+_SCHUR_PRECONDITIONERS = getattr(PETSc.PC, "FieldSplitSchurPreType", None) or PETSc.PC.SchurPreType
+"""petsc4py has the longer name from version 3.20, and has since dropped the shorter one."""
+
 
 def prepare(preconditioner: Preconditioner, system: SharedSystem, *, absolute: bool) -> Iteration:
     """`absolute`: whether the solver's tolerance is."""
@@ -162,7 +165,7 @@ def _augmented(preconditioner: AugmentedLagrangian, system: SharedSystem, *, abs
     with calling_petsc(ranks):
         pc.setType("fieldsplit")
         pc.setFieldSplitType(PETSc.PC.CompositeType.SCHUR)
-        pc.setFieldSplitSchurPreType(PETSc.PC.SchurPreType.USER, complement)
+        pc.setFieldSplitSchurPreType(_SCHUR_PRECONDITIONERS.USER, complement)
     inner = _split_fields(ranks, pc, ["primal", "multiplier"], options)[0]
     inner.setConvergenceTest(_InnerRule(*preconditioner.inner_rule(absolute=absolute)))
     configure(preconditioner.inner, inner.getPC(), replace(system, matrix=block))

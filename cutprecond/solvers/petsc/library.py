@@ -10,7 +10,7 @@ import petsc4py
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Mask
-from cutprecond.core.errors import CaseError, Status
+from cutprecond.core.errors import CaseError, InputError, Status
 from cutprecond.core.ranks import Ranks
 from cutprecond.solvers.system import Apply
 
@@ -25,6 +25,19 @@ PREFIX = "cutprecond_"
 """Of the outermost preconditioner in PETSc's options."""
 
 _OUT_OF_MEMORY = 55
+
+
+def _require_real_doubles() -> None:
+    """Refuse a PETSc that was built for other scalars than those of the kernels. Its indices may have any width."""
+    scalars = np.dtype(PETSc.ScalarType)
+    if scalars != np.float64:
+        raise InputError(
+            f"the backend petsc needs a PETSc with real scalars in double precision, and this one has {scalars.name}; "
+            "docs/petsc.md says how to install one"
+        )
+
+
+_require_real_doubles()
 
 
 @contextmanager

@@ -16,6 +16,12 @@ from cutprecond.solvers.preconditioners.pointwise import Identity, Jacobi, Symme
 
 _CHEBYSHEV_STEPS = 2
 
+_TRANSPOSES_SQUARE_RESTRICTIONS = PETSc.Sys.getVersion() >= (3, 21)
+"""PETSc restricts with a matrix or with its transpose, whichever fits the vectors. With `basis: split` both do.
+
+Up to version 3.20 `MatRestrict` then takes the matrix as it is, so it must be given Pᵀ. Later ones transpose it.
+"""
+
 
 @singledispatch
 def configure(preconditioner: Preconditioner, pc: Any, system: SharedSystem) -> None:
@@ -94,7 +100,8 @@ def _multigrid(preconditioner: Multigrid, pc: Any, system: SharedSystem) -> None
         for depth, (matrix, prolongation) in enumerate(zip(matrices, prolongations, strict=False)):
             level, growth = len(prolongations) - depth, min(2**depth, MAX_GROWTH)
             pc.setMGInterpolation(level, prolongation)
-            if len(set(prolongation.getSize())) == 1:  # PETSc goes by the shape to tell whether to transpose
+            rows, columns = prolongation.getSize()
+            if rows == columns and not _TRANSPOSES_SQUARE_RESTRICTIONS:
                 pc.setMGRestriction(level, prolongation.transpose(PETSc.Mat()))
             pc.getMGSmoother(level).setOperators(matrix)
             count = _CHEBYSHEV_STEPS * preconditioner.sweeps * (growth if preconditioner.smoother == "auto" else 1)
