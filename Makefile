@@ -14,7 +14,7 @@ LOWEST := $(VENV)-lowest
 PETSC_DIR ?= /usr/lib/petscdir/petsc-real
 ON_THIS_MACHINE := OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMPI_MCA_btl=self,vader \
 	OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_rmaps_base_oversubscribe=1 \
-	PRTE_MCA_prte_if_include=lo PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+	PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
 
 SPECS := $(wildcard configs/*.yaml)
 INPUTS := $(shell find cutprecond -name '*.py') $(wildcard configs/*/*)
@@ -26,13 +26,17 @@ run: $(VENV)/.base
 	$(BIN)/cutprecond run $(SPEC) $(ARGS)
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --ignore tests/mpi $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --ignore tests/mpi --ignore tests/lowest $(ARGS)
 
 test-mpi: $(VENV)/.dev $(VENV)/.mpi
 	$(ON_THIS_MACHINE) $(BIN)/pytest tests/mpi $(ARGS)
 
 test-mpi-conda: $(CONDA_ENV)/.ready
 	PATH="$(CONDA_ENV)/bin:$$PATH" $(ON_THIS_MACHINE) $(CONDA_ENV)/bin/pytest tests/mpi $(ARGS)
+
+# Two versions of numba would keep replacing each other's kernels in one cache.
+test-lowest: $(LOWEST)/.ready
+	CUTPRECOND_CACHE="$(abspath $(LOWEST))/kernels" $(LOWEST)/bin/pytest tests/lowest $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -79,17 +83,30 @@ $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	@touch $@
 
 # petsc4py must match PETSc's version. It only passes calls on, so it is built without optimisation, which is quicker.
+# It needs Cython 3 from version 3.20 on, and cannot be built with it before. Cython 3.1 fails on version 3.22.
 $(VENV)/.mpi: $(VENV)/.base
 	test -d $(PETSC_DIR) || (apt-get update -qq && apt-get install -y -qq --no-install-recommends libpetsc-real-dev >/dev/null)
-	$(INSTALL) mpi4py 'cython<3' 'setuptools<70' wheel
-	CFLAGS="-O0 -g0" $(INSTALL) --no-build-isolation --no-deps \
-		"petsc4py==$$(awk '/define PETSC_VERSION_(MAJOR|MINOR) /{printf "%s.", $$3}' $(PETSC_DIR)/include/petscversion.h)*"
+	minor=$$(awk '/define PETSC_VERSION_MINOR /{print $$3}' $(PETSC_DIR)/include/petscversion.h) && \
+	if [ $$minor -lt 20 ]; then cython='cython<3'; else cython='cython>=3,<3.1'; fi && \
+	$(INSTALL) mpi4py "$$cython" 'setuptools<70' wheel && \
+	PETSC_DIR=$(PETSC_DIR) CFLAGS="-O0 -g0" $(INSTALL) --no-build-isolation --no-deps "petsc4py==3.$$minor.*"
 	@touch $@
 
 # The newest PETSc of conda-forge, with real scalars and Open MPI. All else comes from pip, as in $(VENV).
-$(CONDA_ENV)/.ready: pyproject.toml constraints.txt
+$(CONDA_ENV)/.petsc:
 	rm -rf $(CONDA_ENV)
 	$(CONDA) create --quiet --yes --prefix $(CONDA_ENV) --override-channels --channel conda-forge \
 		python=3.11 pip openmpi mpi4py petsc4py 'petsc=*=real_*'
+	@touch $@
+
+$(CONDA_ENV)/.ready: $(CONDA_ENV)/.petsc pyproject.toml constraints.txt
 	$(CONDA_ENV)/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[surface]' pytest hypothesis
+	@touch $@
+
+# Use Python 3.11 for this: some of the lowest versions have no wheels for a later one.
+$(LOWEST)/.ready: pyproject.toml tests/lowest/requirements.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) tests/lowest/requirements.py > $(LOWEST)/requirements.txt
+	$(LOWEST)/bin/python -m pip install --quiet --only-binary :all: --requirement $(LOWEST)/requirements.txt \
+		--editable . pytest hypothesis
 	@touch $@
