@@ -54,7 +54,8 @@ def sizes_of_file(name):
 
 
 def test_a_concave_face_leaves_no_sheet():
-    row = cutprecond.run(shaped(prism(ELL), dim=3, cells=16, problem={"type": "fictitious", "source": 1})).iloc[0]
+    row = cutprecond.run(shaped(prism(ELL), dim=3, cells=32, problem={"type": "fictitious", "source": 1})).iloc[0]
+    assert row.status == "converged", row.message
     assert (row.volume, row.surface) == pytest.approx((1.6875, 9.375))
 
 
