@@ -17,7 +17,7 @@ _MAX_GUIDES = 4
 
 def convergence(results: Results, figure: Figure) -> bool:
     rows, naming = _with_errors(results), [*results.keys, "method"]
-    if len({row["level"] for row in rows}) < 2 or all(map(failed, rows)):
+    if len({row["level"] for row in rows if not failed(row)}) < 2:
         return False
     for axes, norm in zip(figure.subplots(1, 2), _NORMS, strict=True):
         draw_series(axes, rows, "h", f"error_{norm}", naming)
