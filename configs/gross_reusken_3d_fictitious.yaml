@@ -15,7 +15,7 @@ problem:
   type: fictitious
   exact: (3*X^2*Y - Y^3) * exp(1 - (X^2 + Y^2 + Z^2))
 
-method: {type: cutfem, basis: split}
+method: {type: cutfem, nitsche: 10, basis: split}
 
 preconditioner:
   - {type: sgs, label: SGS}

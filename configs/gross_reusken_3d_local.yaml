@@ -21,7 +21,7 @@ problem:
   jump: 0
   flux_jump: 0
 
-method: {type: cutfem, weights: volume, basis: split}
+method: {type: cutfem, weights: volume, nitsche: 10, basis: split}
 
 preconditioner:
   - {type: sgs, label: SGS}

@@ -21,9 +21,12 @@ def call_address(_: Any, address: Any, first: Any, second: Any) -> Any:
 
 
 @numba.extending.intrinsic  # type: ignore[untyped-decorator]
-def sum_lanes(_: Any, out: Any, offsets: Any, entries: Any, x: Any, at: Any, low: Any, high: Any, base: Any) -> Any:
+def sum_lanes(
+    _: Any, out: Any, offsets: Any, entries: Any, x: Any, at: Any, low: Any, high: Any, base: Any, differences: Any
+) -> Any:
     """out[at + j] = Σ entries[k] · x[base + offsets[k] + j] over low ≤ k < high, for all j < LANES at once.
 
+    With `differences`, x[base + j] is subtracted from each value of x first.
     The offsets are signed 32-bit numbers. The sums stay in vector registers, and are taken in order.
     """
     if any(array.layout != "C" for array in (out, offsets, entries, x)) or x.dtype != numba.float64:
@@ -33,15 +36,22 @@ def sum_lanes(_: Any, out: Any, offsets: Any, entries: Any, x: Any, at: Any, low
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         arrays = zip(signature.args[:4], arguments[:4], strict=True)
         out, offsets, entries, x = (context.make_array(kind)(context, builder, array).data for kind, array in arrays)
-        at, low, high, base = arguments[4:]
+        at, low, high, base, differences = arguments[4:]
+
+        def lanes_from(place: Any) -> Any:
+            return builder.load(builder.bitcast(builder.gep(x, [place]), vector.as_pointer()), align=8)
+
+        centres = cgutils.alloca_once_value(builder, vector(None))
+        with builder.if_then(differences):
+            builder.store(lanes_from(base), centres)
         sums = cgutils.alloca_once_value(builder, vector(None))
         with cgutils.for_range(builder, high, low) as loop:
             offset, entry = (builder.load(builder.gep(array, [loop.index])) for array in (offsets, entries))
-            first = builder.gep(x, [builder.add(base, builder.sext(offset, base.type))])
-            values = builder.load(builder.bitcast(first, vector.as_pointer()), align=8)
+            values = lanes_from(builder.add(base, builder.sext(offset, base.type)))
+            values = builder.fsub(values, builder.load(centres))
             entry = builder.insert_element(vector(None), entry, index(0))
             entry = builder.shuffle_vector(entry, vector(None), ir.VectorType(index, LANES)(None))
             builder.store(builder.fadd(builder.load(sums), builder.fmul(entry, values)), sums)
         builder.store(builder.load(sums), builder.bitcast(builder.gep(out, [at]), vector.as_pointer()), align=8)
 
-    return numba.void(out, offsets, entries, x, *[numba.int64] * 4), write
+    return numba.void(out, offsets, entries, x, *[numba.int64] * 4, numba.boolean), write

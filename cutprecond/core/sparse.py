@@ -54,6 +54,26 @@ def parts(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
     return starts, columns, matrix.data
 
 
+def symmetrise(matrix: sparse.csr_array) -> None:
+    """Copy the entries below the diagonal to their places above it, so that rounding leaves no asymmetry.
+
+    The pattern must be symmetric, and the columns of each row must ascend.
+    """
+    _mirror(*parts(matrix))
+
+
+@kernel
+def _mirror(starts: Ints, columns: Ints, entries: Floats) -> None:
+    unfilled = starts[1:].copy()  # per row, where the entries begin that have been overwritten
+    for row in range(len(unfilled) - 1, -1, -1):
+        for place in range(starts[row], starts[row + 1]):
+            column = columns[place]
+            if column >= row:
+                break
+            unfilled[column] -= 1
+            entries[unfilled[column]] = entries[place]
+
+
 @kernel
 def sort_row(columns: Ints, start: int, stop: int) -> None:
     """Insertion sort, as rows are short."""

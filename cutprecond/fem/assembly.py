@@ -26,6 +26,7 @@ class Contribution(NamedTuple):
     dofs: Ints  # (local, cells)
     matrices: Floats | None = None  # (cells, test, trial)
     vectors: Floats | None = None  # (local, cells)
+    row_sums: Floats | None = None  # (local, cells): those of `matrices`, unless the term vanishes on constants
 
 
 def add_blocks(whole: Contribution, blocks: Sequence[Contribution]) -> Contribution:
@@ -38,7 +39,15 @@ def add_blocks(whole: Contribution, blocks: Sequence[Contribution]) -> Contribut
         assert block.vectors is not None
         matrices[:, share, share] += block.matrices
         vectors[share] += block.vectors
-    return Contribution(whole.dofs, matrices, vectors)
+    return Contribution(whole.dofs, matrices, vectors, whole.row_sums)
+
+
+class LinearSystem(NamedTuple):
+    """A x = b on the unknowns."""
+
+    matrix: Matrix
+    rhs: Floats
+    row_sums: Floats  # what A's rows sum to without rounding, which is zero away from Dirichlet boundaries
 
 
 Task: TypeAlias = Callable[[], list[Contribution]]
@@ -53,6 +62,7 @@ class Assembler:
 
     def __init__(self, size: int, fixed: Floats, couplings: Sequence[Ints], stencils: Sequence[StencilRows]) -> None:
         self.rhs = np.zeros(size)
+        self.row_sums = np.zeros(size)
         self._fixed = fixed
         patterned = np.zeros(size, bool)
         self._finished = np.zeros(size, bool)  # rows that `add_up` leaves alone
@@ -83,14 +93,16 @@ class Assembler:
         """Threads compute the contributions, which are added in a fixed order."""
         csr = self._starts.view(np.uint32), self._columns.view(np.uint32), self._entries
         places = np.empty(len(self.rhs), np.uint32)
-        for dofs, matrices, vectors in chain.from_iterable(results_of(tasks)):
+        for dofs, matrices, vectors, row_sums in chain.from_iterable(results_of(tasks)):
             if matrices is not None:
-                _add_matrices(dofs, matrices, self._finished, *csr, places, self.rhs, self._fixed)
+                _add_matrices(dofs, matrices, self._finished, *csr, places, self.rhs, self.row_sums, self._fixed)
+            if row_sums is not None:
+                _add_vectors(dofs, row_sums, self.row_sums)
             if vectors is not None:
                 _add_vectors(dofs, vectors, self.rhs)
 
-    def finish(self) -> tuple[Matrix, Floats]:
-        """The matrix without the entries that stayed zero, and the right-hand side. Call it once.
+    def finish(self) -> LinearSystem:
+        """The system, without the entries that stayed zero. Call it once.
 
         The matrix is CSR unless a stencil is complete.
         """
@@ -103,9 +115,10 @@ class Assembler:
             return matrix
 
         if not self._complete:
-            return assembled(), self.rhs
-        blocks = [partial(stencil.block, self.rhs, self._fixed) for stencil in self._complete]
-        return in_best_format(place_rows(results_of([lambda: as_stencils(assembled(), rows), *blocks]))), self.rhs
+            return LinearSystem(assembled(), self.rhs, self.row_sums)
+        blocks = [partial(stencil.block, self.rhs, self.row_sums, self._fixed) for stencil in self._complete]
+        matrix = place_rows(results_of([lambda: as_stencils(assembled(), rows), *blocks]))
+        return LinearSystem(in_best_format(matrix), self.rhs, self.row_sums)
 
 
 @kernel
@@ -179,6 +192,7 @@ def _add_matrices(
     entries: Floats,
     places: Ints,
     rhs: Floats,
+    row_sums: Floats,
     fixed: Floats,
 ) -> None:
     """Noting the place of each column of a row takes less time than searching for a few, as it does not branch."""
@@ -194,6 +208,7 @@ def _add_matrices(
             for k, column in enumerate(own):
                 if column >= size:
                     rhs[row] -= local[c, i, k] * fixed[column - size]
+                    row_sums[row] -= local[c, i, k]
                 else:
                     entries[places[column]] += local[c, i, k]
 

@@ -26,9 +26,10 @@ class BoxCut(Cut):
     def simplices(self) -> SimplexCut:
         return self._simplices
 
-    def pieces(self, part: slice, degree: int, regions: Sequence[int]) -> list[Quadrature]:
+    def pieces(self, part: slice | Ints, degree: int, regions: Sequence[int]) -> list[Quadrature]:
         boxes, shapes, inner = self.cells[part], self._labels.shape[1], self._simplices
-        span = slice(*np.searchsorted(inner.cells, [boxes[0] * shapes, (boxes[-1] + 1) * shapes]))
+        simplices = (boxes[:, None] * shapes + np.arange(shapes))[self._labels[boxes] == CUT]
+        span = np.searchsorted(inner.cells, simplices)
         rules = []
         for region, crossed in zip(regions, inner.pieces(span, degree, regions), strict=True):
             members = [(np.searchsorted(boxes, inner.cells[span] // shapes), crossed)]

@@ -56,7 +56,7 @@ class CurvedCut(SimplexCut):
         cells, table = (np.concatenate(arrays, axis=-1) for arrays in zip(*measured, strict=True))
         self.sizes = Sizes.from_tables(self.mesh.dim, [table[:, np.argsort(cells)]])
 
-    def pieces(self, part: slice, degree: int, regions: Sequence[int]) -> list[Quadrature]:
+    def pieces(self, part: slice | Ints, degree: int, regions: Sequence[int]) -> list[Quadrature]:
         cells, bent = self.cells[part], self._bent[part]
         curved = self._rules.on_cells(self.mesh.maps(cells[bent]), degree, regions)
         if bent.all():

@@ -57,7 +57,7 @@ class Cut(ABC):
     cells: Ints  # the cut cells, ascending
 
     @abstractmethod
-    def pieces(self, part: slice, degree: int, regions: Sequence[int]) -> list[Quadrature]:
+    def pieces(self, part: slice | Ints, degree: int, regions: Sequence[int]) -> list[Quadrature]:
         """Rules of the given degree on some regions of the cut cells `cells[part]`."""
 
     @abstractmethod
@@ -76,7 +76,11 @@ class Cut(ABC):
 
     def batches(self, degree: int) -> Iterator[slice]:
         """Parts of the cut cells whose quadrature points fit the cache."""
-        return slices(len(self.cells), _POINTS_PER_BATCH // self.points_per_cell(degree))
+        return slices(len(self.cells), self.batch_length(degree))
+
+    def batch_length(self, degree: int) -> int:
+        """How many cut cells have as many points of a rule of this degree as fit the cache."""
+        return _POINTS_PER_BATCH // self.points_per_cell(degree)
 
     def uncut_batches(self, side: int, length: int) -> Iterator[Ints]:
         """The cells with one label, at most `length` at a time."""

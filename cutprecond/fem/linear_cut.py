@@ -38,7 +38,7 @@ class LinearCut(SimplexCut):
     on_interface: Mask  # per vertex: whether φ counts as zero
     tie: float  # the relative size up to which it does
 
-    def pieces(self, part: slice, degree: int, regions: Sequence[int]) -> list[Quadrature]:
+    def pieces(self, part: slice | Ints, degree: int, regions: Sequence[int]) -> list[Quadrature]:
         maps = self.mesh.maps(self.cells[part])
         return [on_pieces(maps, self.values[:, part], self.fitted[:, part], region, degree) for region in regions]
 

@@ -15,6 +15,9 @@ from cutprecond.fem.element import Element
 from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.mesh.nodes import GridNodes
 
+_VANISHING = 1e-13
+"""An entry below this fraction of the diagonal is zero but for rounding."""
+
 
 @dataclass(frozen=True)
 class StencilRows:
@@ -38,9 +41,10 @@ class StencilRows:
         """Write the rows' columns into a CSR matrix."""
         over_ranges(_fill, len(self.nodes), self.nodes, self.dofs, self.offsets, starts, columns, grain=20_000)
 
-    def block(self, rhs: Floats, fixed: Floats) -> StencilMatrix:
-        """The complete rows. Their Dirichlet values go into the right-hand side."""
-        starts, offsets, entries, kinds = _tabulate(self.nodes, self.dofs, self.offsets, self.entries, rhs, fixed)
+    def block(self, rhs: Floats, row_sums: Floats, fixed: Floats) -> StencilMatrix:
+        """The complete rows. Their entries in the columns of Dirichlet values go into `rhs` and `row_sums`."""
+        stencil = self.offsets, self.entries
+        starts, offsets, entries, kinds = _tabulate(self.nodes, self.dofs, *stencil, rhs, row_sums, fixed)
         return StencilMatrix(starts.copy(), offsets.copy(), entries.copy(), kinds, self.rows, len(rhs))
 
 
@@ -54,6 +58,7 @@ def stiffness_rows(
     whole = WholeCells(element, element.cell.rule(element.gradient_degree))
     shapes, degree = len(nodes.offsets), element.degree
     local = whole.stiffness(nodes.grid.maps(np.arange(shapes)), np.ones((len(whole.rule.weights), shapes)))
+    local = _with_exact_sums(local * (coefficient or 1.0))
     steps = nodes.offsets[:, None, :] - nodes.offsets[:, :, None]
     lattice = chosen.reshape(nodes.lattice.counts[::-1] + 1)
     for position in np.ndindex((degree,) * element.cell.dim):
@@ -65,8 +70,22 @@ def stiffness_rows(
         if coefficient is None:
             yield StencilRows(np.flatnonzero(members), dofs, offsets, np.zeros(len(offsets)), complete=False)
         else:
-            kept = np.abs(entries) > 1e-13 * entries.max()  # many couplings vanish, such as the diagonal ones
-            yield StencilRows(np.flatnonzero(members), dofs, offsets[kept], coefficient * entries[kept], complete=True)
+            kept = np.abs(entries) > _VANISHING * entries.max()  # many couplings do, such as the diagonal ones
+            entries[offsets == 0] += entries[~kept].sum()
+            yield StencilRows(np.flatnonzero(members), dofs, offsets[kept], entries[kept], complete=True)
+
+
+def _with_exact_sums(local: Floats) -> Floats:
+    """Symmetric matrices (cells, i, j), rounded so that their rows, and any stencil made of them, sum to exactly zero.
+
+    The entries become multiples of one power of two, which leaves them enough spare bits to be added without error.
+    Otherwise every copy of a stencil would miss a zero sum in the same way, which acts as a source.
+    """
+    quantum = np.spacing(np.abs(local).sum(axis=(0, 1, 2)))
+    rounded: Floats = np.round(local / quantum) * quantum
+    diagonal = np.arange(local.shape[1])
+    rounded[:, diagonal, diagonal] -= rounded.sum(axis=2)
+    return rounded
 
 
 @kernel
@@ -92,7 +111,7 @@ def _fill(start: int, stop: int, nodes: Ints, dofs: Ints, offsets: Ints, starts:
 
 @kernel
 def _tabulate(
-    nodes: Ints, dofs: Ints, steps: Ints, stencil: Floats, rhs: Floats, fixed: Floats
+    nodes: Ints, dofs: Ints, steps: Ints, stencil: Floats, rhs: Floats, row_sums: Floats, fixed: Floats
 ) -> tuple[Ints, Ints, Floats, Ints]:
     """A row is of a new kind unless its columns lie as those of the row before. Most of the room stays untouched."""
     starts, kinds, count = np.empty(len(nodes) + 1, np.int32), np.empty(len(nodes), np.int32), 0
@@ -105,6 +124,7 @@ def _tabulate(
             offset = column - row
             if column >= len(rhs):
                 rhs[row] -= stencil[k] * fixed[column - len(rhs)]
+                row_sums[row] -= stencil[k]
                 offset = len(rhs)
             same &= offset == before[k]
             before[k] = offset

@@ -81,6 +81,10 @@ class Mesh(ABC):
     def owns_cells(self, cells: Ints) -> Mask:
         return np.ones(len(cells), bool)
 
+    def from_owners(self, cells: Ints, factors: Floats) -> Floats:
+        """Factors of some cells, most of them 1, as the ranks that own those cells have them."""
+        return factors
+
     @abstractmethod
     def points(self, vertices: Ints) -> Floats:
         """Coordinates, (dim, len(vertices))."""

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cutprecond.core.arrays import Ints, Mask
+from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.ranks import Ranks
 from cutprecond.mesh.grid import Grid
 
@@ -69,6 +69,19 @@ class Window(Grid):
 
     def owns_cells(self, cells: Ints) -> Mask:
         return self._owned(self.counts)[cells // len(self.edges)]
+
+    def from_owners(self, cells: Ints, factors: Floats) -> Floats:
+        boxes, shapes = np.divmod(cells, len(self.edges))
+        positions = self.box_positions(boxes) + self.first[:, None]
+        numbers = (
+            np.ravel_multi_index(tuple(positions), tuple(self._whole.counts), order="F") * len(self.edges) + shapes
+        )
+        raised = self.owns_cells(cells) & (factors != 1)
+        shared = np.ones(len(cells))
+        for their_numbers, their_factors in self.ranks.gather((numbers[raised], factors[raised])):
+            _, here, there = np.intersect1d(numbers, their_numbers, assume_unique=True, return_indices=True)
+            shared[here] = their_factors[there]
+        return shared
 
     @cached_property
     def own_cells(self) -> Mask:

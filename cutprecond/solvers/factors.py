@@ -51,10 +51,22 @@ def _balanced(matrix: sparse.csr_array, scaling: Floats, threshold: float) -> Ap
 
 
 def _decompose(matrix: sparse.csc_array, threshold: float) -> Any:
+    # With relaxed supernodes, SuperLU takes minutes on a mesh that is numbered level by level.
+    return superlu(matrix, "MMD_AT_PLUS_A", threshold, relax=1, panel_size=4, options={"SymmetricMode": True})
+
+
+def superlu(matrix: sparse.csc_array, *arguments: Any, **options: Any) -> Any:
+    """SciPy's `splu`, with a failure as the status of a row.
+
+    SciPy reports a zero pivot as a `RuntimeError`, but also some of SuperLU's failed allocations. Others give a
+    `MemoryError`, or a `SystemError` if the number of bytes overflows SuperLU's error code.
+    """
     from scipy.sparse.linalg import splu
 
     try:
-        # With relaxed supernodes, SuperLU takes minutes on a mesh that is numbered level by level.
-        return splu(matrix, "MMD_AT_PLUS_A", threshold, relax=1, panel_size=4, options={"SymmetricMode": True})
-    except RuntimeError:
-        raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
+        return splu(matrix, *arguments, **options)
+    except (RuntimeError, MemoryError, SystemError) as error:
+        if "singular" in str(error):
+            raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
+        finding = f"the memory ran out while a matrix of {matrix.shape[0]:,} rows was factorised"
+        raise CaseError(Status.TOO_LARGE, f"{finding}; use a coarser level, or a solver that factorises less") from None

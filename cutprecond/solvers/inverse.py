@@ -13,7 +13,6 @@ from cutprecond.solvers.cycle import Invert, Smoothing, galerkin_cycle
 from cutprecond.solvers.factors import factorise, factorise_saddle
 from cutprecond.solvers.fgmres import flexible_gmres
 from cutprecond.solvers.gauss_seidel import inverse_diagonal
-from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.products import residual
 from cutprecond.solvers.stopping import StoppingRule
 from cutprecond.solvers.system import Apply, System
@@ -49,7 +48,7 @@ def exact_inverse(system: System) -> Apply:
     iterate = conjugate_gradients if system.definite else partial(flexible_gmres, restart=30)
 
     def solve(rhs: Floats) -> Floats:
-        outcome = iterate(Assembled(system.stored), rhs, cycle, rule)
+        outcome = iterate(system.operator, rhs, cycle, rule)
         if outcome.status != Status.CONVERGED:
             raise CaseError(outcome.status, f"in the inner iteration of an exact solve, {outcome.message}")
         return outcome.solution

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import ClassVar
 
 from cutprecond.core.arrays import Floats
@@ -45,9 +44,11 @@ class Operator(ABC):
         return not self.ranks.total(float(x[:1].any() or x.any()))
 
 
-@dataclass(frozen=True)
 class Assembled(Operator):
-    matrix: Matrix
+    """A matrix applied entry by entry."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
 
     def multiply(self, x: Floats) -> Floats:
         return multiply(self.matrix, x)

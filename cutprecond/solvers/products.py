@@ -25,6 +25,11 @@ def multiply(matrix: Matrix, x: Floats, out: Floats | None = None) -> Floats:
     return _combine(matrix, x, 1.0, _NOTHING, out)
 
 
+def multiply_differences(matrix: Matrix, x: Floats) -> Floats:
+    """Σⱼ aᵢⱼ (xⱼ − xᵢ) for each row i of a square matrix. It is A x if the rows sum to zero."""
+    return _combine(matrix, x, 1.0, _NOTHING, None, differences=True)
+
+
 def residual(matrix: Matrix, x: Floats, rhs: Floats) -> Floats:
     """b − A x."""
     return _combine(matrix, x, -1.0, rhs, None)
@@ -42,14 +47,17 @@ def absolute_product(matrix: Matrix, x: Floats) -> Floats:
     return out
 
 
-def _combine(matrix: Matrix, x: Floats, sign: float, base: Floats, out: Floats | None) -> Floats:
+def _combine(
+    matrix: Matrix, x: Floats, sign: float, base: Floats, out: Floats | None, *, differences: bool = False
+) -> Floats:
     out = np.empty(matrix.shape[0]) if out is None else out
     if isinstance(matrix, StencilMatrix):
         count = len(matrix.runs.periods)
-        arguments = *matrix.runs, *rows_of(matrix), x, sign, base, out
+        arguments = *matrix.runs, *rows_of(matrix), x, sign, base, differences, out
         over_ranges(multiply_runs, count, *arguments, grain=_grain(matrix, count))
     else:
-        over_ranges(_product, len(out), *parts(matrix), x, sign, base, out, grain=_grain(matrix, len(out)))
+        grain = _grain(matrix, len(out))
+        over_ranges(_product, len(out), *parts(matrix), x, sign, base, differences, out, grain=grain)
     return out
 
 
@@ -63,12 +71,14 @@ def _product(
     x: Floats,
     sign: float,
     base: Floats,
+    differences: bool,
     out: Floats,
 ) -> None:
     for row in range(np.uint64(start), np.uint64(stop)):
         total = 0.0
+        centre = x[row] if differences else 0.0
         for k in range(starts[row], starts[row + np.uint64(1)]):
-            total += entries[k] * x[columns[k]]
+            total += entries[k] * (x[columns[k]] - centre)
         out[row] = base[row] + sign * total if len(base) else total
 
 

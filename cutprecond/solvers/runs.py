@@ -28,9 +28,13 @@ def multiply_runs(
     x: Floats,
     sign: float,
     added: Floats,
+    differences: bool,
     out: Floats,
 ) -> None:
-    """out = added + sign · A x. Each row is summed in the order of CSR, so the two agree to the last bit."""
+    """out = added + sign · A x, or with `differences` Σⱼ aᵢⱼ (xⱼ − xᵢ) in place of A x.
+
+    Each row is summed in the order of CSR, so the two agree to the last bit.
+    """
     sums = np.empty(MAX_REPEATS)
     for run in range(start, stop):
         first, end, period = np.uint64(bounds[run]), np.uint64(bounds[run + 1]), np.uint64(periods[run])
@@ -39,12 +43,13 @@ def multiply_runs(
             low, high, base = starts[kinds[row]], starts[np.uint64(kinds[row]) + _ONE], bases[row]
             if not period:
                 total = 0.0
+                centre = x[row] if differences else 0.0
                 for k in range(low, high):
-                    total += entries[k] * x[np.uint32(offsets[k] + base)]
+                    total += entries[k] * (x[np.uint32(offsets[k] + base)] - centre)
                 out[row] = added[row] + sign * total if len(added) else total
                 continue
             count = (end - row + period - _ONE) // period
-            _sum_rows(sums, count, offsets, entries, low, high, base, shift, x, 1)
+            _sum_rows(sums, count, offsets, entries, low, high, base, shift, x, 1, differences)
             if period == 1:  # which the compiler must know to vectorise
                 for j in range(count):
                     out[row + j] = added[row + j] + sign * sums[j] if len(added) else sums[j]
@@ -93,7 +98,7 @@ def relax_runs(
             for phase in range(period):
                 row, stride, kind = np.uint64(first + phase), np.uint64(period), kinds[first + phase]
                 count, factor = np.uint64((length - phase + period - 1) // period), scaling[kind]
-                _sum_rows(sums, count, offsets, entries, starts[kind], starts[kind + 1], row, stride, x, step)
+                _sum_rows(sums, count, offsets, entries, starts[kind], starts[kind + 1], row, stride, x, step, False)
                 counts[phase] = 0
                 for k in range(starts[kind], starts[kind + 1]):
                     if 0 < -step * np.int32(offsets[k]) < length:
@@ -134,7 +139,7 @@ def _run_of(row: int, bounds: Ints) -> int:
 @inlined
 def _sum_rows(
     sums: Floats, count: np.uint64, offsets: Ints, entries: Floats, low: np.uint32, high: np.uint32,
-    base: np.uint32 | np.uint64, shift: np.uint64, x: Floats, step: int,
+    base: np.uint32 | np.uint64, shift: np.uint64, x: Floats, step: int, differences: bool,
 ) -> None:  # fmt: skip
     """The products of a row and its copies, each `shift` columns on. They are read in the direction of `step`."""
     width = np.uint64(LANES) if shift == 1 and count >= LANES else _FOUR
@@ -142,15 +147,20 @@ def _sum_rows(
         j = np.uint64(block) if block + width < count else count - width  # the last block may overlap the one before
         j = j if step > 0 else count - width - j
         if width == LANES:
-            sum_lanes(sums, offsets, entries, x, j, low, high, base + j)
+            sum_lanes(sums, offsets, entries, x, j, low, high, base + j, differences)
             continue
         a = b = c = d = 0.0
+        centre_a = centre_b = centre_c = centre_d = 0.0
+        if differences:
+            row = np.uint64(base + j * shift)
+            centre_a, centre_b = x[row], x[row + shift]
+            centre_c, centre_d = x[row + _TWO * shift], x[row + _THREE * shift]
         for k in range(low, high):
             entry, at = entries[k], np.uint64(np.uint32(offsets[k] + base + j * shift))
-            a += entry * x[at]
-            b += entry * x[at + shift]
-            c += entry * x[at + _TWO * shift]
-            d += entry * x[at + _THREE * shift]
+            a += entry * (x[at] - centre_a)
+            b += entry * (x[at + shift] - centre_b)
+            c += entry * (x[at + _TWO * shift] - centre_c)
+            d += entry * (x[at + _THREE * shift] - centre_d)
         sums[j], sums[j + _ONE], sums[j + _TWO], sums[j + _THREE] = a, b, c, d
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.core.stencils import Matrix
+from cutprecond.solvers.factors import superlu
 from cutprecond.solvers.inverse import best_cycle
 from cutprecond.solvers.operator import Assembled, Operator
 from cutprecond.solvers.products import multiply
@@ -62,12 +63,7 @@ class _InverseSquared(Assembled):
 
     @cached_property
     def _factors(self) -> Any:
-        from scipy.sparse.linalg import splu
-
-        try:
-            return splu(self.matrix.tocsr().T)
-        except RuntimeError:
-            raise CaseError(Status.INDEFINITE, "the matrix is singular") from None
+        return superlu(self.matrix.tocsr().T)
 
     def multiply(self, x: Floats) -> Floats:
         result: Floats = self._factors.solve(self._factors.solve(x), "T")

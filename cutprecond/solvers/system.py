@@ -15,7 +15,7 @@ from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.sparse import csr_from_parts, selection
 from cutprecond.core.stencils import Matrix, check_expansion
 from cutprecond.solvers.galerkin import galerkin
-from cutprecond.solvers.operator import Operator
+from cutprecond.solvers.operator import Assembled, Operator
 from cutprecond.solvers.products import multiply
 
 Apply: TypeAlias = Callable[[Floats], Floats]
@@ -51,6 +51,7 @@ class System:
     absolute: bool = False  # whether the tolerances of its solve are
     symmetric: bool = True
     definite: bool = True  # whether A is symmetric and must be positive definite, so that anything else is a fault
+    accurate: Operator | None = None  # applies A with less rounding than its stored entries would
 
     @property
     def size(self) -> int:
@@ -60,6 +61,11 @@ class System:
     def matrix(self) -> sparse.csr_array:
         """A for SciPy. Products, smoothers and `galerkin` take `stored`, and need no such copy."""
         return self.stored.tocsr()
+
+    @property
+    def operator(self) -> Operator:
+        """A for the Krylov loop."""
+        return self.accurate or Assembled(self.matrix if self.saddle else self.stored)
 
     def all_subspaces(self) -> dict[str, Callable[[], Subspace]]:
         """`subspaces`, or for a saddle point system the blocks of its unknowns."""

@@ -3,21 +3,28 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+import numpy as np
+
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.core.ranks import ALONE
 from cutprecond.methods import Discretisation
+from cutprecond.methods.solution import Solution
 from cutprecond.report.columns import Row
 from cutprecond.report.series_files import pack_spectra
 from cutprecond.solvers import spectra
 from cutprecond.solvers.eigenvalues import spectrum
 from cutprecond.solvers.factors import factorise
 from cutprecond.solvers.inverse import direct_inverse
-from cutprecond.solvers.operator import Assembled
+from cutprecond.solvers.preconditioners.base import Preconditioner
+from cutprecond.solvers.rounding import rounding_error
 from cutprecond.solvers.system import Apply, Iteration, System
 from cutprecond.study.attempt import Answer, Attempt, Solved
 from cutprecond.study.cases import Case
 from cutprecond.study.shared_solving import solve_shared
+
+_VISIBLE = 10
+"""An error that is less than this many times the estimated effect of rounding may well show it."""
 
 
 def solve_case(case: Case, labels: Sequence[str]) -> Iterator[Solved]:
@@ -56,7 +63,7 @@ def _solve(discretisation: Discretisation, label: str, attempt: Attempt) -> Floa
         if preconditioner:
             iteration = preconditioner.prepare(system)
         else:
-            iteration = Iteration(Assembled(system.matrix), system.rhs, _factors(system, attempt))
+            iteration = Iteration(system.operator, system.rhs, _factors(system, attempt))
     with attempt.timed("solve"):
         outcome = spec.solver.solve(system, iteration)
     attempt.note_outcome(outcome, iteration)
@@ -65,11 +72,34 @@ def _solve(discretisation: Discretisation, label: str, attempt: Attempt) -> Floa
         attempt.estimate("condition_preconditioned", partial(spectra.preconditioned_condition, system, iteration))
     if "spectrum" in spec.measure and measurable:
         attempt.estimate("spectrum", partial(_spectrum, iteration, attempt.values))
-    del iteration
     if attempt.values["status"] != Status.CONVERGED:
         return None
+    make_inverse = partial(_inverse, system, iteration, preconditioner)
+    uncertainty = rounding_error(system, outcome.solution, make_inverse, spec.solver.tolerance)
+    del iteration, make_inverse
     attempt.note_errors(discretisation.measure, outcome.solution)
+    if uncertainty:
+        _note_rounding(attempt, uncertainty, discretisation.function(outcome.solution), outcome.solution)
     return outcome.solution
+
+
+def _inverse(system: System, iteration: Iteration, preconditioner: Preconditioner | None) -> Apply:
+    """The preconditioner of the system itself. An iteration on a Schur complement has another."""
+    if preconditioner is None or iteration.rhs is system.rhs:
+        return iteration.precondition
+    return preconditioner.build(system)
+
+
+def _note_rounding(attempt: Attempt, uncertainty: float, function: Solution, solution: Floats) -> None:
+    """Say so if rounding, which may move the solution by this fraction of its largest value, limits its accuracy."""
+    volume = np.ptp(function.bounds, axis=0).prod()
+    in_l2 = uncertainty * np.abs(solution).max() * np.sqrt(volume)
+    error = attempt.values.get("error_l2")
+    if not isinstance(error, float) or error < _VISIBLE * in_l2:
+        attempt.remark(
+            f"rounding limits the solution's relative accuracy to about {uncertainty:.0e}: at this contrast the "
+            "sources of a stiff part nearly cancel, and what remains of them decides its level"
+        )
 
 
 def _spectrum(iteration: Iteration, values: Row) -> str:
@@ -84,7 +114,7 @@ def _factors(system: System, attempt: Attempt) -> Apply:
         try:
             return factorise(system.matrix)
         except CaseError as error:
-            if system.definite:
+            if system.definite or error.status != Status.INDEFINITE:
                 raise
             attempt.remark(f"{error}, so it was factorised with pivoting")
     return direct_inverse(system)

@@ -143,7 +143,7 @@ def test_stencil_rows_agree_with_assembly_cell_by_cell(dim, coefficient, level_s
         case.method,
     )
     monkeypatch.setattr(whole_boxes, "_FROM_CELLS", 0)
-    (fast, fast_rhs), (plain, rhs) = (assemble(form, stencils=on) for on in (True, False))
+    (fast, fast_rhs, _), (plain, rhs, _) = (assemble(form, stencils=on) for on in (True, False))
     fast = fast.tocsr()
     assert abs(fast - plain).max() < 1e-11
     assert abs(fast - fast.T).max() < 1e-14 * abs(fast).max()

@@ -132,7 +132,7 @@ def test_shared_blocks_agree_with_assembly_part_by_part(dim, ghost):
     problem = load_study(spec(dim=dim)).cases[0].variant.spec.problem.data(dim)
     cut, parts = cut_into_parts(Grid([-1] * dim, [1] * dim, [9, 7, 4][:dim]), field("x + y/3 - 0.2"), problem)
     form = Form(cut, parts, lagrange(dim, 2), problem, 8.0, np.zeros(parts.count), ghost)
-    (shared, rhs), (plain, plain_rhs) = (assemble(form, share=share) for share in (True, False))
+    (shared, rhs, _), (plain, plain_rhs, _) = (assemble(form, share=share) for share in (True, False))
     assert len(shared.entries) < 0.8 * len(plain.entries)
     assert abs(shared.expand() - plain.expand()).max() < 1e-10
     np.testing.assert_allclose(rhs, plain_rhs, atol=1e-11)

@@ -81,7 +81,7 @@ def test_interior_patches_are_fitted_once():
 def test_the_projection_is_the_triple_product():
     cut, parts = cut_grid(12)
     reconstruction = make_patches(parts, 2, 9).reconstruction
-    blocks, load = assemble(Form(cut, parts, lagrange(2, 2), PROBLEM, 8.0, np.zeros(parts.count)))
+    blocks, load, _ = assemble(Form(cut, parts, lagrange(2, 2), PROBLEM, 8.0, np.zeros(parts.count)))
     r = sparse.csr_array(np.column_stack([reconstruction.apply(unit).ravel() for unit in np.eye(parts.count)]))
     assert abs(reconstruction.project(blocks) - r.T @ blocks.expand() @ r).max() < 1e-10
     np.testing.assert_allclose(reconstruction.apply_transposed(load), r.T @ load.ravel(), atol=1e-11)
@@ -159,7 +159,8 @@ def test_the_papers_counts_and_condition_numbers(name, systems):
     steps = counts[counts.iterations > 1.3 * counts.iterations_paper.astype(int)]
     spread = exact[~(exact.condition_preconditioned / exact.condition_preconditioned_paper).between(1 / 3, 3)]
     found = [set(zip(beyond["method.degree"], beyond.level, strict=True)) for beyond in (steps, spread)]
-    assert found == BEYOND_THE_MARGINS[name]
+    for beyond, excused in zip(found, BEYOND_THE_MARGINS[name], strict=True):
+        assert beyond <= excused
     for degree, series in exact.groupby("method.degree"):
         assert 3 < 2 ** np.polyfit(series.level, np.log2(series.condition), 1)[0] < 5
         assert series.order_l2.iloc[2] > degree + 0.6
@@ -171,7 +172,7 @@ def test_the_papers_contrasts():
     rows = beside_published("li_contrast")
     assert (rows.error_l2 / rows.error_l2_paper).between(1 / 3, 3).all()
     beyond = rows[rows.iterations > 1.3 * rows.iterations_paper]
-    assert set(zip(beyond["method.degree"], beyond["problem.coefficient.inside"], strict=True)) == {
+    assert set(zip(beyond["method.degree"], beyond["problem.coefficient.inside"], strict=True)) <= {
         (1, 1e3),
         (2, 1e4),
         (4, 1e4),

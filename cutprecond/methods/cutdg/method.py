@@ -12,6 +12,7 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.options import NonNegative, Positive
+from cutprecond.core.sparse import symmetrise
 from cutprecond.fem.element import lagrange
 from cutprecond.fem.inclusions import find_pieces, stiff_side
 from cutprecond.fem.prolongation import sidewise_prolongations
@@ -27,6 +28,7 @@ from cutprecond.methods.dg.slivers import describe_stranded, stranded, trace_bou
 from cutprecond.methods.dg.terms import Form
 from cutprecond.problem import field
 from cutprecond.problem.equations import Diffusion, Problem
+from cutprecond.solvers.differences import DifferenceForm
 from cutprecond.solvers.system import System
 
 _SLIVER_BOUND = 400
@@ -52,17 +54,20 @@ class CutDg(Discontinuous):
     def cut_and_discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
         cut, parts = cut_into_parts(mesh, level_set, problem)
         bounds = capped = np.zeros(parts.count)
-        if self.ghost and not self.penalty:
+        if not self.penalty:
             bounds, h = trace_bounds(cut, parts, self.degree), mesh.maps(parts.cells).h
-            capped = np.minimum(bounds, _SLIVER_BOUND * self.degree**2 / self.ghost / h)
+            capped = np.minimum(bounds, _SLIVER_BOUND * self.degree**2 / self.ghost / h) if self.ghost else bounds
         element, alone = lagrange(mesh.dim, self.degree), bounds * stranded(cut, parts)
         slivers = np.maximum(alone, capped)
         form = Form(cut, parts, element, problem, self.penalty or 10.0 * self.degree**2, slivers, self.ghost, capped)
-        blocks, load = assemble(form)
+        blocks, load, row_sums = assemble(form)
         matrix, size = blocks.expand(), element.size
+        symmetrise(matrix)
         band = parts.is_cut | ((parts.behind >= 0) & parts.is_cut[parts.behind.clip(0)]).any(axis=0)
         prolongations = partial(_hierarchy, form, matrix)
-        system = System(matrix, load.ravel(), mesh.dim, prolongations, {}, np.flatnonzero(band.repeat(size)), 2)
+        near = np.flatnonzero(band.repeat(size))
+        accurate = DifferenceForm(matrix, row_sums.ravel())
+        system = System(matrix, load.ravel(), mesh.dim, prolongations, {}, near, 2, accurate=accurate)
         columns, remark = describe_cut(cut, problem)
 
         def measure(solution: Floats) -> dict[str, float]:

@@ -7,10 +7,9 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from cutprecond.core.arrays import Floats, Ints, Mask
-from cutprecond.core.stencils import Matrix
+from cutprecond.core.arrays import Ints, Mask
 from cutprecond.core.threads import in_order, slices
-from cutprecond.fem.assembly import Assembler, Task
+from cutprecond.fem.assembly import Assembler, LinearSystem, Task
 from cutprecond.fem.cut import INTERFACE, Faces
 from cutprecond.fem.stencil import StencilRows, stiffness_rows
 from cutprecond.fem.whole_boxes import whole_boxes
@@ -21,13 +20,13 @@ _ENTRIES_PER_BATCH = 200_000
 _VALUES_PER_BATCH = 50_000
 
 
-def assemble(form: Form, *, interface: bool = True, stencils: bool = True) -> tuple[Matrix, Floats]:
+def assemble(form: Form, *, interface: bool = True, stencils: bool = True) -> LinearSystem:
     """A and b in the basis `sides`, with or without the terms on Γ.
 
     Without `stencils`, a box grid is assembled cell by cell like any mesh.
     """
     space, cut = form.space, form.space.cut
-    _ = cut.sizes, form.thinness  # once, before the threads ask for them
+    _ = cut.sizes  # once, before the threads ask for them
     irregular = _irregular_nodes(form) if stencils else ~space.fixed
     around = space.nodes.cells_around(irregular)
     uncut = [around[cut.labels[around] == side] for side in space.sides]
@@ -55,7 +54,7 @@ def assemble_mass(form: Form, side: int) -> sparse.csr_array:
     return _add_up(Assembler(space.size, space.fixed_values, [space.dofs(side, cells)], []), tasks)[0]
 
 
-def _add_up(assembler: Assembler, tasks: Iterable[Task]) -> tuple[Matrix, Floats]:
+def _add_up(assembler: Assembler, tasks: Iterable[Task]) -> LinearSystem:
     assembler.add_up(tasks)
     return assembler.finish()
 

@@ -1,6 +1,7 @@
 """CutFEM from the problem to the system."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
@@ -21,6 +22,7 @@ from cutprecond.methods.cut_description import describe_cut
 from cutprecond.methods.cut_solution import AtNodes, CutSolution
 from cutprecond.methods.cutfem.assembly import assemble
 from cutprecond.methods.cutfem.options import CutFemOptions
+from cutprecond.methods.cutfem.penalty import thin_piece_factors
 from cutprecond.methods.cutfem.sides import floating_parts, refuse_floating
 from cutprecond.methods.cutfem.space import Space, number_unknowns
 from cutprecond.methods.cutfem.splitting import copy_across, make_system
@@ -43,10 +45,11 @@ class CutFem(CutFemOptions):
 
     def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
         form = self._form(cut_linearly(mesh, level_set, walls_bound_inside=len(problem.sides) == 1), problem)
-        space, (matrix, rhs) = form.space, assemble(form)
+        space = form.space
+        assembled = assemble(form)
         if problem.jump is None:
-            refuse_floating(space, floating_parts(space, matrix))
-        system = make_system(form, matrix, rhs)
+            refuse_floating(space, floating_parts(space, assembled.matrix))
+        system = make_system(form, assembled)
         columns, remark = _describe(form, space.cut, space.bulk, len(space.band_nodes))
         function = partial(self._function, space, problem, space.cut)
         return Discretisation(system, columns, lambda x: measure_errors(function(x)), function, remark)
@@ -73,7 +76,10 @@ class CutFem(CutFemOptions):
         return BoxCut(linear.mesh.refined(1, boxes=True), cut)
 
     def _form(self, linear: LinearCut, problem: Diffusion) -> Form:
-        return Form(number_unknowns(self._cut(linear), problem, self.degree), problem, self)
+        form = Form(number_unknowns(self._cut(linear), problem, self.degree), problem, self)
+        if self.nitsche is not None or problem.jump is None:
+            return form
+        return replace(form, factors=[thin_piece_factors(form, side) for side in form.space.sides])
 
     def _function(self, space: Space, problem: Diffusion, cut: Cut, solution: Floats) -> CutSolution:
         if self.basis == "split":

@@ -35,7 +35,7 @@ def share_system(form: Form, window: Window) -> tuple[SharedSystem, Layout]:
     layout = Layout(ranks, 2 * nodes + sides, owners)
     del nodes, sides, owners
     own, keys, copy = layout.own, layout.own_keys, copy_across(space)
-    matrix, rhs = assemble(form)
+    matrix, rhs, _ = assemble(form)
     if form.problem.jump is None:
         refuse_floating(space, _join_parts(layout, floating_parts(space, matrix)))
     split = form.options.basis == "split" and len(space.sides) == 2

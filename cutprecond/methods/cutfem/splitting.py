@@ -11,14 +11,16 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.arrays import Ints
 from cutprecond.core.sparse import selection
 from cutprecond.core.stencils import Matrix
+from cutprecond.fem.assembly import LinearSystem
 from cutprecond.fem.inclusions import Pieces, find_pieces, stiff_side
 from cutprecond.fem.prolongation import sidewise_prolongations
 from cutprecond.methods.cutfem.sides import make_two_sides
 from cutprecond.methods.cutfem.space import Space
 from cutprecond.methods.cutfem.terms import Form
+from cutprecond.solvers.differences import DifferenceForm, InOtherBasis
 from cutprecond.solvers.galerkin import galerkin
 from cutprecond.solvers.system import Subspace, System
 
@@ -30,8 +32,9 @@ def copy_across(space: Space) -> sparse.csr_array:
     return selection(band, own, (space.size, space.size))
 
 
-def make_system(form: Form, matrix: Matrix, rhs: Floats) -> System:
+def make_system(form: Form, assembled: LinearSystem) -> System:
     """The system in the chosen basis, from A and b in the basis `sides`."""
+    matrix, rhs, row_sums = assembled
     space, dim = form.space, form.space.cut.mesh.dim
     two_sided = len(space.sides) == 2
     split = form.options.basis == "split" and two_sided
@@ -61,10 +64,12 @@ def make_system(form: Form, matrix: Matrix, rhs: Floats) -> System:
         yield identity() - copy_across(space)  # L⁻¹: only in the basis `sides` is point smoothing robust
         yield from hierarchy(slice(None))
 
-    system = in_sides = restrict(matrix, slice(None))
+    system = in_sides = replace(restrict(matrix, slice(None)), accurate=DifferenceForm(matrix, row_sums))
     if split:
         change = identity() + copy_across(space)
-        system = replace(in_sides, stored=galerkin(matrix, change), rhs=change.T @ rhs, prolongations=from_split)
+        stored = galerkin(matrix, change)
+        accurate = InOtherBasis(stored, in_sides.operator, copy_across(space))
+        system = replace(in_sides, stored=stored, rhs=change.T @ rhs, prolongations=from_split, accurate=accurate)
     subspaces = {
         "bulk": partial(subspace, slice(space.bulk), continuous=True),
         "band": partial(subspace, slice(space.bulk, None)),

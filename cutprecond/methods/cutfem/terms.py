@@ -22,14 +22,9 @@ from cutprecond.fem.whole_boxes import WholeBoxes
 from cutprecond.fem.whole_cells import WholeCells
 from cutprecond.methods.cutfem.options import CutFemOptions
 from cutprecond.methods.cutfem.space import Space
-from cutprecond.methods.cutfem.thin_parts import thinness
 from cutprecond.methods.interface import harmonic_weights, interface_terms
 from cutprecond.problem.equations import Diffusion
 from cutprecond.problem.program import Program
-
-_SLIVER_BOUNDS = {"patch": 100, "jump": 2}
-"""The product nitsche · ghost / degree² that keeps the form definite on a sliver. Planes along the faces of a
-Kuhn grid, the worst case found, needed up to 51 with `patch`, and 1.4 with `jump`."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +32,7 @@ class Form:
     space: Space
     problem: Diffusion
     options: CutFemOptions
+    factors: Sequence[Floats] = ()  # per side and cut cell: by which that side's share of the penalty is raised
 
     @cached_property
     def load_degree(self) -> int:
@@ -54,12 +50,6 @@ class Form:
     @cached_property
     def ghost_faces(self) -> list[Faces]:
         return [self.space.cut.ghost_faces(side) for side in self.space.sides] if self.options.ghost else []
-
-    @cached_property
-    def thinness(self) -> list[Floats]:
-        """Of each side at the cut cells. Empty if the penalty is not to cover thin pieces."""
-        covered = self.ghost_faces if self.options.nitsche is None else []
-        return [thinness(self.space, side, faces) for side, faces in enumerate(covered)]
 
     def uncut_stiffness(self, side: int, cells: Ints) -> list[Contribution]:
         """(α∇u, ∇v) on whole cells."""
@@ -103,11 +93,11 @@ class Form:
         h, element, dofs = ds.per_point(ds.maps.h), self.space.element, self.space.cut_dofs(part)
         if self.problem.jump is None:
             return Contribution(dofs, vectors=ds.load(element, self.problem.flux_jump_at(ds.points, ds.normals, h)))
-        alpha = [side.coefficient(ds.points) for side in self.problem.sides]
-        k, mean = self._weights(alpha, ds, part)
-        needed = sum(k[i] ** 2 * alpha[i] * ds.per_point(self._trace_bound(i, part, ds)) for i in self.space.sides)
-        penalty = np.maximum(self.options.penalty * mean, needed) / h
-        return Contribution(dofs, *interface_terms(ds, element, self.problem, alpha, k, penalty))
+        alpha, k, penalty = self.nitsche_factors(part, ds)
+        penalty *= 1 + sum(k[side] * ds.per_point(factors[part] - 1) for side, factors in enumerate(self.factors))
+        matrices, load = interface_terms(ds, element, self.problem, alpha, k, penalty)
+        one_sided = len(alpha) == 1  # only then does a constant jump across Γ
+        return Contribution(dofs, matrices, load, matrices.sum(axis=2).T.copy() if one_sided else None)
 
     def ghost_penalty(self, side: int, faces: Faces) -> list[Contribution]:
         """G on some of a side's ghost faces, with h the mean size of the two cells.
@@ -140,29 +130,19 @@ class Form:
         """A side's unknowns on the two cells of each face."""
         return pair_cells(self.space.dofs(side, self.space.cut.cells[faces.cut]), self.space.dofs(side, faces.behind))
 
-    def _weights(self, alpha: list[Floats], ds: Quadrature, part: slice) -> tuple[list[Floats], Floats]:
-        """The weights k of the flux average, and ᾱ."""
-        if len(alpha) == 1:
-            return [np.ones_like(alpha[0])], alpha[0]
-        if self.options.weights == "harmonic":
-            return harmonic_weights(alpha)
+    def nitsche_factors(self, part: slice | Ints, ds: Quadrature) -> tuple[list[Floats], list[Floats], Floats]:
+        """At the points of Γ in some cut cells: each side's α and weight k, and the penalty before it is raised."""
+        alpha = [side.coefficient(ds.points) for side in self.problem.sides]
         inside, outside = self.space.cut.sizes.inside[part], self.space.cut.sizes.outside[part]
         fraction = ds.per_point(inside / (inside + outside))
-        return [fraction, 1 - fraction], (alpha[0] + alpha[1]) / 2
+        return alpha, *self.weights_and_penalty(alpha, fraction, ds.per_point(ds.maps.h))
 
-    def _trace_bound(self, side: int, part: slice, ds: Quadrature) -> Floats:
-        """An estimate of h‖∂ₙv‖²_Γ over the side's energy in each cell, if the default penalty is to cover it.
-
-        A thick piece bounds the flux by the trace inequality. On a sliver the ghost penalty must, and may be too
-        weak for that at a penalty of 10·degree², except for linear simplices with `jump`. Where the neighbours are
-        thin too, only the trace inequality on all their pieces is left.
-        """
-        if not self.thinness:
-            return np.zeros(len(ds.maps.determinant))
-        options, sizes = self.options, self.space.cut.sizes
-        form, trace = "patch" if options.patch_ghost else "jump", 2 * options.degree**2 * ds.maps.h
-        bound: Floats = trace * self.thinness[side][part]
-        if (form, self.space.element.gradient_degree) != ("jump", 0):
-            thick = trace * sizes.surface[part] / np.maximum(sizes[side][part], 1e-300)
-            bound = np.maximum(bound, np.minimum(thick, _SLIVER_BOUNDS[form] * options.degree**2 / options.ghost))
-        return bound
+    def weights_and_penalty(self, alpha: list[Floats], fraction: Floats, h: Floats) -> tuple[list[Floats], Floats]:
+        """The weights k of the flux average and γᾱ/h, from the coefficients and the cell's inside fraction."""
+        if len(alpha) == 1:
+            weights, mean = [np.ones_like(alpha[0])], alpha[0]
+        elif self.options.weights == "harmonic":
+            weights, mean = harmonic_weights(alpha)
+        else:
+            weights, mean = [fraction, 1 - fraction], (alpha[0] + alpha[1]) / 2
+        return weights, self.options.penalty * mean / h

@@ -16,19 +16,25 @@ from cutprecond.methods.dg.terms import Form, Term
 _ENTRIES_PER_BATCH = 400_000
 
 
-def assemble(form: Form, *, share: bool = True) -> tuple[Blocks, Floats]:
-    """The matrix, and the right-hand side (parts, size). Without `share`, every part's blocks are computed."""
+def assemble(form: Form, *, share: bool = True) -> tuple[Blocks, Floats, Floats]:
+    """The matrix, the right-hand side (parts, size), and in that shape what the rows sum to without rounding.
+
+    Without `share`, every part's blocks are computed.
+    """
     parts, size = form.parts, form.element.size
     constant = np.array([share and side.coefficient.constant is not None for side in form.problem.sides])
     ghosts = (parts.behind >= 0) & (parts.is_cut | parts.is_cut[parts.behind.clip(0)]) & (form.ghost > 0)
     blocks = empty_blocks(parts, size, constant[parts.sides] & ~parts.is_cut & ~ghosts.any(axis=0))
     rhs = np.zeros((parts.count, size))
-    for members, matrices, vectors in chain.from_iterable(results_of(_tasks(form, blocks, ghosts))):
+    row_sums = np.zeros((parts.count, size))
+    for members, matrices, vectors, sums in chain.from_iterable(results_of(_tasks(form, blocks, ghosts))):
         if matrices is not None:
             blocks.add(np.ascontiguousarray(members, np.int64), np.ascontiguousarray(matrices))
         if vectors is not None:
             np.add.at(rhs, members, vectors.reshape(len(members), size, -1).swapaxes(1, 2))
-    return blocks, rhs
+        if sums is not None:
+            np.add.at(row_sums, members[0], sums.T)
+    return blocks, rhs, row_sums
 
 
 def _tasks(form: Form, blocks: Blocks, ghosts: Mask) -> Iterator[Callable[[], list[Term]]]:

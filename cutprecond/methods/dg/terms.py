@@ -31,6 +31,7 @@ class Term(NamedTuple):
     parts: Ints  # (k, n): the bases of k parts in turn are the local one
     matrices: Floats | None = None  # (n, local, local)
     vectors: Floats | None = None  # (local, n)
+    row_sums: Floats | None = None  # (local, n): those of `matrices`, unless the term vanishes on constants
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,8 @@ class Form:
             needed = self.slivers[own.here] * self.parts.coefficients[own.here]
             penalty = ds.per_point(np.maximum(self.penalty * self.parts.face_scales(own), needed))
             load = ds.vectors(penalty * v - flux, self.boundary(own, ds))
-            terms.append(Term(own.here[None], nitsche_matrices(ds, v, flux, penalty), load))
+            matrices = nitsche_matrices(ds, v, flux, penalty)
+            terms.append(Term(own.here[None], matrices, load, matrices.sum(axis=2).T))
         return terms
 
     def ghost_penalty(self, faces: PartFaces) -> list[Term]:

@@ -5,25 +5,26 @@ around a cut cell to its stiffer side, so that side's coarse functions must reac
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 
 import numpy as np
 from scipy import sparse
 
-from cutprecond.core.arrays import Floats
 from cutprecond.core.sparse import block_diagonal, selection
+from cutprecond.fem.assembly import LinearSystem
 from cutprecond.fem.cut import INSIDE, OUTSIDE
 from cutprecond.fem.inclusions import find_pieces
 from cutprecond.fem.prolongation import constant_prolongations, sidewise_prolongations
 from cutprecond.methods.eifem.options import EifemOptions
 from cutprecond.methods.eifem.space import Space
+from cutprecond.solvers.differences import EnrichedDifferenceForm
 from cutprecond.solvers.system import Prolongations, Subspace, System
 
 
-def make_system(
-    space: Space, options: EifemOptions, matrix: sparse.csr_array, rhs: Floats, stiff: int | None
-) -> System:
+def make_system(space: Space, options: EifemOptions, assembled: LinearSystem, stiff: int | None) -> System:
+    matrix = assembled.matrix.tocsr()
     cut, mesh = space.cut, space.cut.mesh
     stiffer = (space.coefficients[OUTSIDE] > space.coefficients[INSIDE]).view(np.int8)
     behind = mesh.neighbours(cut.cells)
@@ -66,4 +67,6 @@ def make_system(
         "constant": partial(subspace, space.free, space.size, constant),
     }
     definite = options.symmetric and options.penalty_rule == "safe"
-    return System(matrix, rhs, 2, both, subspaces, near, 1, symmetric=options.symmetric, definite=definite)
+    accurate = EnrichedDifferenceForm(matrix, space.free, assembled.row_sums)
+    system = System(matrix, assembled.rhs, 2, both, subspaces, near, 1, accurate=accurate)
+    return replace(system, symmetric=options.symmetric, definite=definite)

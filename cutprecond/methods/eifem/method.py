@@ -5,11 +5,10 @@ from functools import cache, partial
 from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.threads import in_order
-from cutprecond.fem.assembly import Assembler
+from cutprecond.fem.assembly import Assembler, LinearSystem
 from cutprecond.fem.cut import INSIDE, OUTSIDE
 from cutprecond.fem.inclusions import stiff_side
 from cutprecond.fem.linear_cut import cut_linearly
@@ -54,11 +53,11 @@ class Eifem(EifemOptions):
         cut = exact if self.roots == "exact" else linear
         form = Form(make_space(cut, problem), problem, self)
         segments = list_segments(form.space)
-        matrix, rhs, sources = _assemble(form, segments)
+        assembled, sources = _assemble(form, segments)
         columns, remark = describe_cut(cut, problem)
         measure = partial(measure_errors, form, segments, sources)
         function = partial(_as_function, form, segments)
-        system = make_system(form.space, self, matrix, rhs, stiff_side(cut, problem))
+        system = make_system(form.space, self, assembled, stiff_side(cut, problem))
         return Discretisation(system, columns, measure, function, remark)
 
     def check(self, setting: Setting) -> None:
@@ -74,8 +73,8 @@ class Eifem(EifemOptions):
         return 900.0 * cells
 
 
-def _assemble(form: Form, segments: Sequence[Segments]) -> tuple[sparse.csr_array, Floats, Floats]:
-    """A, b, and each cell's ∫f."""
+def _assemble(form: Form, segments: Sequence[Segments]) -> tuple[LinearSystem, Floats]:
+    """The system, and each cell's ∫f."""
     space, cut = form.space, form.space.cut
     assembler = Assembler(space.size, space.fixed_values, list(in_order(form.dofs, segments)), [])
     assembler.add_up(partial(form.pieces, part) for part in cut.batches(form.load_degree))
@@ -83,7 +82,7 @@ def _assemble(form: Form, segments: Sequence[Segments]) -> tuple[sparse.csr_arra
         assembler.add_up(partial(form.uncut, side, cells) for cells in cut.uncut_batches(side, _CELLS_PER_BATCH))
     sources = assembler.rhs[space.free :].copy()
     assembler.add_up(partial(form.edges, batch) for batch in segments)
-    return *assembler.finish(), sources
+    return assembler.finish(), sources
 
 
 def _as_function(form: Form, segments: Sequence[Segments], solution: Floats) -> CutSolution:

@@ -80,7 +80,8 @@ class Form:
         mixed = ds.matrices(jump, flux)
         matrices = ds.matrices(jump, jump, penalty) - mixed + self.options.theta * mixed.transpose(0, 2, 1)
         load = None if boundary is None else ds.vectors(penalty * jump + self.options.theta * flux, boundary)
-        return [Contribution(dofs, np.ascontiguousarray(matrices), load)]
+        nodal_sums = None if boundary is None else matrices[:, :, :3].sum(axis=2).T.copy()
+        return [Contribution(dofs, np.ascontiguousarray(matrices), load, nodal_sums)]
 
     def edge_terms(self, segments: Segments) -> EdgeTerms:
         varying = segments.span is not None or any(side.coefficient.constant is None for side in self.problem.sides)

@@ -10,6 +10,7 @@ from pydantic import Field
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA, Positive
+from cutprecond.core.sparse import symmetrise
 from cutprecond.fem.element import lagrange
 from cutprecond.fem.inclusions import stiff_side
 from cutprecond.mesh.base import Mesh
@@ -25,6 +26,7 @@ from cutprecond.methods.rda.constants import hierarchy, make_constants
 from cutprecond.methods.rda.patches import make_patches
 from cutprecond.problem import field
 from cutprecond.problem.equations import Diffusion, Problem
+from cutprecond.solvers.differences import DifferenceForm
 from cutprecond.solvers.system import System
 
 _PATCH_SIZES = {2: (5, 9, 14, 20), 3: (8, 20, 40)}
@@ -57,9 +59,10 @@ class Rda(Discontinuous):
         patch_is_cut = np.logical_and.reduceat(parts.is_cut[reconstruction.members], reconstruction.starts[:-1])
         slivers = trace_bounds(cut, parts, self.degree) * (stranded(cut, parts) & patch_is_cut & (self.penalty is None))
         form = Form(cut, parts, lagrange(mesh.dim, self.degree), problem, self.penalty or 4.0 * self.degree, slivers)
-        blocks, load = assemble(form)
+        blocks, load, row_sums = assemble(form)
         matrix, rhs = reconstruction.project(blocks), reconstruction.apply_transposed(load)
         del blocks
+        symmetrise(matrix)
 
         at_wall = mesh.combine_flags(mesh.on_boundary.view(np.uint8))[parts.cells] > 0
         strip = np.flatnonzero(parts.is_cut | at_wall)
@@ -71,6 +74,7 @@ class Rda(Discontinuous):
             near_interface=strip,
             stiff_levels=int(mesh.dim == 2),
             constants=partial(make_constants, form, strip),
+            accurate=DifferenceForm(matrix, reconstruction.apply_transposed(row_sums)),
         )
 
         def measure(solution: Floats) -> dict[str, float]:

@@ -8,7 +8,6 @@ from pydantic import ValidationInfo, field_validator
 
 from cutprecond.core.errors import InputError, errors_under
 from cutprecond.core.options import Labelled, Registry, with_type
-from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.saddle import SADDLE
 from cutprecond.solvers.system import Apply, Iteration, System
 
@@ -72,8 +71,7 @@ class Preconditioner(Labelled):
 
     def prepare(self, system: System) -> Iteration:
         """Set up the solve of a system."""
-        matrix = system.matrix if system.saddle else system.stored
-        return Iteration(Assembled(matrix), system.rhs, self.build(system), symmetric=self.symmetric)
+        return Iteration(system.operator, system.rhs, self.build(system), symmetric=self.symmetric)
 
 
 PRECONDITIONERS = Registry[Preconditioner]("preconditioner")
