@@ -38,4 +38,4 @@ sweep:
   parameters.shift: [0, 0.005, 0.01, 0.015, 0.02, 0.025, 0.03, 0.035, 0.04, 0.045, 0.05,
                      0.055, 0.06, 0.065, 0.07, 0.075, 0.08, 0.085, 0.09, 0.095, 0.1]
 check:
-  tolerances: {condition: any}                     # without the ghost penalty, rounding decides it
+  tolerances: {condition: 10%}                     # without the ghost penalty κ reaches 3e14, and rounding moves it

@@ -21,6 +21,14 @@ SQUARE = CONFIGS / "meshes" / "square.msh"
 CIRCLE = "sqrt(x^2 + y^2) - 0.6"
 SPHERE = "sqrt(x^2 + y^2 + z^2) - 0.6"
 SMOOTH = {"inside": "sin(2*x)*cos(y) + 1", "outside": "exp(x - y/2)"}
+CUTTING = {
+    "cutfem": "cutfem",
+    "cutfem_2": {"type": "cutfem", "degree": 2},
+    "cutfem_box": {"type": "cutfem", "cell": "box"},
+    "eifem": "eifem",
+    "rda": "rda",
+    "cutdg": "cutdg",
+}
 
 
 def field(text):
@@ -94,7 +102,11 @@ def without_timings(rows):
 
 
 def beside_published(name, least=12):
-    """The stored reference, which `make check` holds to today's code, joined with the paper's table."""
+    """The stored reference joined with the paper's table. Nothing is solved.
+
+    A test of this compares two stored files. It says something about today's code only together with `make check`,
+    which reruns the reference's coarse levels, or `make check-all`, which reruns all of its rows.
+    """
     ours = pd.read_csv(ROOT / f"results/reference/{name}.csv")
     theirs = pd.read_csv(CONFIGS / f"published/{name}.csv", comment="#")
     keys = [column for column in theirs if "." in column or column == "level"]

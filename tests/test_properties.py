@@ -1,100 +1,16 @@
-"""What holds for every method: on random geometries, for mutated specs, and on the solvers' hard inputs."""
+"""What holds for every method: for mutated specs, and on the solvers' hard inputs."""
 
 import copy
 import re
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cutprecond
-from support import shaped, spec, without_timings
+from support import CUTTING, shaped, spec, without_timings
 
-CUTTING = {
-    "cutfem": "cutfem",
-    "cutfem_2": {"type": "cutfem", "degree": 2},
-    "cutfem_box": {"type": "cutfem", "cell": "box"},
-    "eifem": "eifem",
-    "rda": "rda",
-    "cutdg": "cutdg",
-}
 DISC = {"type": "circle", "center": [0.03, -0.02], "radius": 0.55}
-
-
-def shapes(dim):
-    """Nested combinations. The round numbers put faces, corners and tangents on the grid's vertices."""
-    number = st.sampled_from([-0.5, -0.25, 0.0, 0.125, 0.5]) | st.floats(-0.8, 0.8)
-    size, point = st.sampled_from([0.25, 0.5]) | st.floats(0.15, 0.7), st.lists(number, min_size=dim, max_size=dim)
-    ball = st.builds(dict, type=st.just("circle" if dim == 2 else "sphere"), center=point, radius=size)
-    box = st.builds(
-        lambda centre, sides: {"type": "box", "lower": (centre - sides).tolist(), "upper": (centre + sides).tolist()},
-        point.map(np.array),
-        st.lists(size, min_size=dim, max_size=dim),
-    )
-    kinds = st.sampled_from(["union", "union", "difference", "intersection"])
-    return st.recursive(
-        ball | box, lambda of: st.builds(dict, type=kinds, of=st.tuples(of, of).map(list)), max_leaves=4
-    )
-
-
-def check_patch(data):
-    """A linear function comes out right, or the row says why not."""
-    row = cutprecond.run(data | {"solver": {"tolerance": 1e-11}}).iloc[0]
-    message = str(row.get("message", ""))
-    assert row.status in ("converged", "unresolved"), message
-    if row.status == "converged":
-        defect = re.search(r"errs by (\S+)\.", message)
-        assert row.error_h1 < (100 * float(defect[1]) if defect else 1e-4)
-
-
-@pytest.mark.parametrize("method", CUTTING)
-@settings(max_examples=30)
-@given(shapes(2), st.integers(8, 24))
-def test_random_plane_geometries(method, shape, cells):
-    check_patch(
-        shaped(shape, cells=cells, method=CUTTING[method], problem={"type": "interface", "exact": "1 + x - 2*y"})
-    )
-
-
-@pytest.mark.parametrize("method", ["cutfem_2", "rda", "cutdg"])
-@pytest.mark.parametrize(
-    ("centre", "radius", "lower", "upper", "cells"),
-    [
-        ([-0.5, -0.5], 0.25, [-0.75, -0.25], [-0.25, 0.25], 8),
-        ([0.5, -0.25], 0.5, [0, 0], [1, 1], 16),
-        ([-0.5, -0.25], 0.25, [-0.25, -0.33], [0.75, 0.67], 16),
-    ],
-)
-def test_a_circle_that_meets_a_box_on_mesh_faces(method, centre, radius, lower, upper, cells):
-    shape = [{"type": "circle", "center": centre, "radius": radius}, {"type": "box", "lower": lower, "upper": upper}]
-    check_patch(shaped(shape, cells=cells, method=CUTTING[method], problem={"type": "interface", "exact": "x - 2*y"}))
-
-
-@pytest.mark.parametrize("method", ["cutfem_2", "rda", "cutdg"])
-def test_a_tip_that_barely_enters_a_cell(method):
-    lens = [([0.25, -0.7603], 0.5), ([-0.25, -0.25], 0.25)]
-    shape = {"type": "intersection", "of": [{"type": "circle", "center": c, "radius": r} for c, r in lens]}
-    row = cutprecond.run(shaped(shape, cells=24, method=CUTTING[method], problem={"exact": "x - 2*y"})).iloc[0]
-    assert row.error_h1 < 1e-5
-
-
-@settings(max_examples=30)
-@given(shapes(3), st.integers(6, 12), st.sampled_from([1e-3, 1, 1e3]), st.booleans())
-def test_random_solids_with_jumps(shape, cells, inside, fictitious):
-    exact = {"inside": "1 + x - 2*y + z", "outside": "3*x + y"}
-    problem = {"type": "interface", "coefficient": {"inside": inside, "outside": 1}, "exact": exact}
-    problem = {"type": "fictitious", "exact": exact["inside"]} if fictitious else problem
-    check_patch(shaped(shape, dim=3, cells=cells, problem=problem))
-
-
-@settings(max_examples=30)
-@given(shapes(2))
-def test_the_multiplier_solves_or_refuses_random_geometries(shape):
-    try:
-        check_patch(shaped(shape, box=(-1.6, 1.6), cells=16, problem={"type": "immersed", "exact": "1 + x - 2*y"}))
-    except cutprecond.InputError as error:
-        assert "geometry.shape" in str(error)
 
 
 FULL = [

@@ -243,23 +243,29 @@ def test_results_do_not_depend_on_threads():
     pd.testing.assert_frame_equal(one, three, check_exact=True)
 
 
+# Not the paper's values: they come from a separate NumPy implementation of the method, which shares no code with
+# cutprecond, and which reproduces the paper's other columns to three digits. It is not part of this project.
+SECOND_OPINION_FLUX = [7.528e-2, 3.757e-2, 1.840e-2, 9.141e-3]  # levels 0 to 3, with the inside coefficient 10
+SECOND_OPINION_L2 = {  # levels 0 to 2, by the inside coefficient, integrated with a rule of high degree
+    1: [2.814e-3, 7.237e-4, 1.835e-4],
+    10: [2.920e-3, 7.485e-4, 1.902e-4],
+    100: [2.900e-3, 7.390e-4, 1.900e-4],
+    1000: [2.913e-3, 7.576e-4, 1.892e-4],
+}
+
+
 def test_the_papers_errors():
     rows = beside_published("jo_kwak_lee_errors").set_index(["parameters.beta_in", "level"])
     assert len(rows) == 24
-    # Its slips: Table 4 repeats Table 6's fluxes, and the last flux of Table 8 repeats that of Table 6.
-    rows.loc[10, "error_flux_paper"] = [7.528e-2, 3.757e-2, 1.840e-2, 9.141e-3, np.nan, np.nan]
+    # Table 4 prints Table 6's fluxes again, and Table 8 its last one, so these seven say nothing about our values.
+    rows.loc[10, "error_flux_paper"] = np.nan
     rows.loc[(1000, 5), "error_flux_paper"] = np.nan
+    np.testing.assert_allclose(rows.error_flux[10][:4], SECOND_OPINION_FLUX, rtol=0.01)
     for column in ERRORS[1:]:
         assert (rows[column] / rows[f"{column}_paper"] - 1).abs().max() < 0.01
     assert rows.conservation.max() < 1e-10
-    # Its L² errors come from a four-point rule. These are from an independent implementation with an accurate one.
-    accurate = {
-        1: [2.814e-3, 7.237e-4, 1.835e-4],
-        10: [2.920e-3, 7.485e-4, 1.902e-4],
-        100: [2.900e-3, 7.390e-4, 1.900e-4],
-        1000: [2.913e-3, 7.576e-4, 1.892e-4],
-    }
-    for inside, errors in accurate.items():
+    assert (rows.error_l2 / rows.error_l2_paper).max() < 1.26
+    for inside, errors in SECOND_OPINION_L2.items():
         np.testing.assert_allclose(rows.error_l2[inside][:3], errors, rtol=0.01)
     assert rows.order_l2.min() > 1.9
 

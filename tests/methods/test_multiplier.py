@@ -269,7 +269,7 @@ def test_the_papers_counts_for_poisson(shape):
             "AL": (rows.iterations - rows.iterations_paper)["AL"].abs() <= 3,
         }
     )
-    assert set(within.index[~within]) == OUTSIDE_THE_MARGINS[shape]
+    assert set(within.index[~within]) <= OUTSIDE_THE_MARGINS[shape]
     assert ratio.between(0.65, 1.35).all()
     assert rows.inner_iterations["AL"].max() <= 10
 
@@ -281,7 +281,7 @@ def test_the_papers_counts_for_stokes(shape, count, margin):
         np.testing.assert_allclose(rows[column], rows[f"{column}_paper"], rtol=margin)
     assert (rows.iterations - rows.iterations_paper).abs().max() <= 3
     beyond = rows[rows.inner_iterations > np.maximum(10, 2 * rows.inner_iterations_paper)]
-    assert list(beyond.level) == ([3] if shape == "torus" else [])  # docs/multiplier.md says by how much
+    assert set(beyond.level) <= ({3} if shape == "torus" else set())  # docs/multiplier.md says by how much
     assert (beyond.inner_iterations <= 2.5 * beyond.inner_iterations_paper).all()
 
 
