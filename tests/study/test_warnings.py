@@ -61,9 +61,9 @@ def test_an_edge_that_only_grazes_the_soft_side_is_no_gap(shape, problem):
 
 @pytest.mark.parametrize("options", [[], ["--resume"], ["--jobs", 2]], ids=str)
 def test_rows_with_the_same_message_each_warn(cli, options):
-    write_spec(spec(levels="0..1", preconditioner=["jacobi", "none"], solver={"max_iterations": 2}))
+    write_spec(spec("x^2 + 1", levels="0..1", preconditioner=["jacobi", "sgs"]))
     cli("run", "study.yaml")
-    assert cli("run", "study.yaml", "--quiet", *options).stderr.count(": max_iterations: ") == 4
+    assert cli("run", "study.yaml", "--quiet", *options).stderr.count(": unresolved: ") == 4
 
 
 def test_the_mistakes_that_are_not_shown_are_counted(cli):
