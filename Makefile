@@ -34,9 +34,11 @@ test-mpi: $(VENV)/.dev $(VENV)/.mpi
 test-mpi-conda: $(CONDA_ENV)/.ready
 	PATH="$(CONDA_ENV)/bin:$$PATH" $(ON_THIS_MACHINE) $(CONDA_ENV)/bin/pytest tests/mpi $(ARGS)
 
+# The tests of images and surfaces reach the libraries that no shipped spec needs.
 # Two versions of numba would keep replacing each other's kernels in one cache.
 test-lowest: $(LOWEST)/.ready
-	CUTPRECOND_CACHE="$(abspath $(LOWEST))/kernels" $(LOWEST)/bin/pytest tests/lowest $(ARGS)
+	CUTPRECOND_CACHE="$(abspath $(LOWEST))/kernels" $(LOWEST)/bin/pytest tests/lowest \
+		tests/problem/test_images.py tests/problem/test_surface_files.py $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -84,12 +86,13 @@ $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 
 # petsc4py must match PETSc's version. It only passes calls on, so it is built without optimisation, which is quicker.
 # It needs Cython 3 from version 3.20 on, and cannot be built with it before. Cython 3.1 fails on version 3.22.
+# pip's cache could hold one that was built for another PETSC_DIR.
 $(VENV)/.mpi: $(VENV)/.base
 	test -d $(PETSC_DIR) || (apt-get update -qq && apt-get install -y -qq --no-install-recommends libpetsc-real-dev >/dev/null)
 	minor=$$(awk '/define PETSC_VERSION_MINOR /{print $$3}' $(PETSC_DIR)/include/petscversion.h) && \
 	if [ $$minor -lt 20 ]; then cython='cython<3'; else cython='cython>=3,<3.1'; fi && \
 	$(INSTALL) mpi4py "$$cython" 'setuptools<70' wheel && \
-	PETSC_DIR=$(PETSC_DIR) CFLAGS="-O0 -g0" $(INSTALL) --no-build-isolation --no-deps "petsc4py==3.$$minor.*"
+	PETSC_DIR=$(PETSC_DIR) CFLAGS="-O0 -g0" $(INSTALL) --no-build-isolation --no-deps --no-cache-dir "petsc4py==3.$$minor.*"
 	@touch $@
 
 # The newest PETSc of conda-forge, with real scalars and Open MPI. All else comes from pip, as in $(VENV).

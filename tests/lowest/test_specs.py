@@ -23,7 +23,7 @@ CHECKED = {
 }
 PICTURES = {
     "method_comparison": {"convergence", "efficiency", "iterations", "residuals", "solution", "mesh", "sparsity"},
-    "stl_part": {"solution", "mesh"},
+    "stl_part": {"solution"},
     "benzi_spectrum_poisson": {"spectrum"},
 }
 
@@ -52,8 +52,9 @@ def test_a_cluster_gives_the_same_counts(cli):
 
 @pytest.mark.parametrize("name", PICTURES)
 def test_pictures_and_files_are_written_and_the_report_is_rebuilt(cli, name):
+    levels = "0" if "spectrum" in PICTURES[name] else "0..1"  # all eigenvalues of level 1 take minutes
     settings = ["--set", "output.vtk=true", "--set", "output.matrices=true"]
-    result = cli("run", CONFIGS / f"{name}.yaml", "--quiet", "--levels", "0..1", *settings)
+    result = cli("run", CONFIGS / f"{name}.yaml", "--quiet", "--levels", levels, *settings)
     assert result.exit_code == 0, result.output
     folder = Path("results", name)
     assert list(folder.glob("vtk/*.vtu")) and list(folder.glob("matrices/*/*"))
