@@ -1,5 +1,6 @@
 """One case of a spec, for a script to work on."""
 
+import logging
 from collections.abc import Mapping
 from functools import cached_property
 from os import PathLike
@@ -15,12 +16,16 @@ from cutprecond.solvers.public import System
 from cutprecond.study.cases import Case
 from cutprecond.study.loading import load_study
 
+log = logging.getLogger("cutprecond")
+
 
 class Discretisation:
     """A problem on one mesh, from `discretise`."""
 
     def __init__(self, case: Case) -> None:
         self._own = case.method.discretise(case.domain({}), case.variant.spec.problem)
+        if self._own.remark:
+            log.warning("%s, level %d: %s", case.method_label, case.level, self._own.remark)
         self.system = System(case.variant.spec.solver.demand(self._own.system))
 
     @property

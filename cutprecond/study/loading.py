@@ -4,7 +4,7 @@ import itertools
 import json
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -112,8 +112,10 @@ def load_study(
     if count > MAX_CASES:
         raise InputError(document.describe(("sweep",), f"the study has {count} cases, and the limit is {MAX_CASES}"))
     others = itertools.islice(itertools.product(*sweep.values()), 1, None)
-    cases = [case for point in (first, *map(variant, others)) for case in _cases(point)]
-    _warn_of_slips(first)
+    variants = [first, *map(variant, others)]
+    cases = [case for point in variants for case in _cases(point)]
+    for slip in dict.fromkeys(slip for point in variants for slip in _slips(point)):
+        log.warning("%s", slip)
     file = first.spec.published
     published = read_published(document.folder / file, list(sweep)) if file else Published()
     changes = [*settings, *([("refinement.levels", levels)] if levels is not None else [])]
@@ -209,10 +211,11 @@ def _explain(document: Document, fault: ErrorDetails) -> str:
     return document.describe(fault["loc"], message + shown)
 
 
-def _warn_of_slips(variant: Variant) -> None:
+def _slips(variant: Variant) -> Iterator[str]:
+    """What is valid at one point of the sweep, but is unlikely to be meant."""
     if (geometry := variant.spec.geometry).shape and geometry.box:
         for remark in geometry.shape.remarks(np.array(geometry.box)):
-            log.warning(variant.document.describe(KEY, remark))
+            yield variant.document.describe(KEY, remark)
     if variant.spec.problem.derives_across_kinks:
         remark = "the source is derived away from the kinks of abs, min, max and sign; a kink off Γ spoils the errors"
-        log.warning(variant.document.describe(("problem", "exact"), remark))
+        yield variant.document.describe(("problem", "exact"), remark)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import cutprecond
-from support import shaped, spec, write_spec
+from support import shaped, spec, start, write_spec
 
 STIFF = {"type": "interface", "coefficient": {"inside": 1e3, "outside": 1}, "boundary": "x"}
 SOFT = STIFF | {"coefficient": {"inside": 1e-3, "outside": 1}}
@@ -101,6 +101,39 @@ def test_a_script_hears_of_the_system_before_its_solve(registry, caplog):
 
     cutprecond.run(shaped(pair(0.04), box=(0, 1), cells=14, problem=STIFF, preconditioner="listening"))
     assert "two stiff parts touch" in heard[0]
+
+
+WAITING = """import pathlib, time
+import cutprecond
+
+@cutprecond.register_preconditioner("waiting")
+def waiting(system):
+    for _ in range(600):
+        if pathlib.Path("heard").exists():
+            return system.preconditioner("multigrid")
+        time.sleep(0.1)
+    raise RuntimeError("the warning was not shown")
+"""
+
+
+def test_a_job_warns_before_its_solve(cli):
+    Path("plugin.py").write_text(WAITING)
+    write_spec(shaped(pair(0.04), box=(0, 1), cells=14, problem=STIFF, preconditioner="waiting"))
+    process = start("run", "study.yaml", "--plugin", "plugin.py", "--jobs", 2, "--quiet")
+    assert "two stiff parts touch" in process.stderr.readline()
+    Path("heard").touch()
+    process.communicate()
+    assert process.returncode == 0
+
+
+def test_a_system_for_a_script_warns_too(caplog):
+    cutprecond.discretise(shaped(pair(0.04), box=(0, 1), cells=14, problem=STIFF))
+    assert "two stiff parts touch" in caplog.text
+
+
+def test_a_slip_at_a_later_point_of_a_sweep(cli):
+    write_spec(spec(problem={"exact": "x"}, sweep={"problem.exact": ["x", "abs(x)", "abs(y)"]}))
+    assert cli("run", "study.yaml", "--dry-run").stderr.count("a kink off Γ spoils the errors") == 1
 
 
 def linear(scale, **data):

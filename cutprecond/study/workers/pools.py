@@ -12,7 +12,7 @@ from multiprocessing.process import BaseProcess
 from typing import NamedTuple
 
 from cutprecond.core.memory import machine_memory
-from cutprecond.study.workers.task import Delivery, Task, work
+from cutprecond.study.workers.task import Delivery, Message, Task, work
 
 PATIENCE = 1.0
 """Seconds to wait for a task, before looking for new workers."""
@@ -30,6 +30,10 @@ class Pool(ABC):
     def collect(self) -> list[tuple[int, Delivery | None]]:
         """Wait a little for tasks to end. Gives each one's number, with None if its worker died."""
 
+    def take_messages(self) -> list[Message]:
+        """What `collect` has heard from tasks while they ran. Other messages come with their task's delivery."""
+        return []
+
     @abstractmethod
     def close(self) -> None:
         """Abandon the tasks that still run."""
@@ -46,6 +50,7 @@ class LocalPool(Pool):
     def __init__(self, jobs: int, threads: int) -> None:
         self._jobs, self._threads = jobs, threads
         self._idle: list[_Worker] = []
+        self._messages: list[Message] = []
         self._busy: dict[_Worker, tuple[int, float]] = {}
 
     def has_room(self, memory: float) -> bool:
@@ -61,17 +66,25 @@ class LocalPool(Pool):
     def collect(self) -> list[tuple[int, Delivery | None]]:
         ready, ended = wait([worker.pipe for worker in self._busy], PATIENCE), []
         for worker in [worker for worker in self._busy if worker.pipe in ready]:
-            number, _ = self._busy.pop(worker)
             try:
                 answer = worker.pipe.recv()
+                if isinstance(answer, Message):
+                    self._messages.append(answer)
+                    continue
                 self._idle.append(worker)
             except (EOFError, OSError):
                 answer = None
                 _end(worker)
+            number, _ = self._busy.pop(worker)
             if isinstance(answer, Exception):
                 raise answer
             ended.append((number, answer))
         return ended
+
+    def take_messages(self) -> list[Message]:
+        messages = self._messages
+        self._messages = []
+        return messages
 
     def close(self) -> None:
         for worker in (*self._idle, *self._busy):
@@ -104,7 +117,7 @@ def _serve(pipe: Connection, threads: int) -> None:
         while True:
             task = pipe.recv()
             try:
-                answer: Delivery | Exception = work(task, threads)
+                answer: Delivery | Exception = work(task, threads, pipe.send)
             except Exception as error:
                 answer = error
             pipe.send(answer)

@@ -21,7 +21,7 @@ from cutprecond.study.plugins import LOADED
 from cutprecond.study.products import Products, wants_estimates
 from cutprecond.study.runner import Run
 from cutprecond.study.workers.pools import Pool
-from cutprecond.study.workers.task import Delivery, Task
+from cutprecond.study.workers.task import Delivery, Message, Task
 
 _ATTEMPTS = 3
 log = logging.getLogger("cutprecond")
@@ -79,7 +79,9 @@ class SpreadRun(Run):
                 starting(job.cases[-1].names(next(iter(job.cases[-1].preconditioners))))
                 self._pool.start(number, self._task(job, products is not None), -memory)
                 running[number] = job
-            for number, delivery in self._pool.collect():
+            ended = self._pool.collect()
+            self._show(self._pool.take_messages())
+            for number, delivery in ended:
                 job = running.pop(number)
                 if delivery := delivery or self._after_death(job):
                     self._store(delivery, journal, products)
@@ -130,7 +132,7 @@ class SpreadRun(Run):
             labels = list(zip(job.fingerprints, case.preconditioners, strict=True))
             entries = [(key, case.names(label), failed) for key, label in labels if key not in self._known]
             rows = [case.names(label) | self._known.get(key, failed) for key, label in labels]
-            return Delivery(rows, [], entries, {}, [], [(logging.WARNING, f"{name}: failed: {message}")])
+            return Delivery(rows, [], entries, {}, [], [Message(logging.WARNING, f"{name}: failed: {message}")])
         return None
 
     def _has_rows(self, job: _Job) -> bool:
@@ -145,7 +147,11 @@ class SpreadRun(Run):
             others = [entry for entry in delivery.entries if "status" not in entry[2]]
             products.adopt(delivery.files, others, delivery.views)
         self.bad_input += delivery.bad_input
-        for level, message in delivery.messages:
+        self._show(delivery.messages)
+
+    def _show(self, messages: Sequence[Message]) -> None:
+        """Each once, although a job may run again."""
+        for level, message in messages:
             if message not in self._heard:
                 self._heard.add(message)
                 log.log(level, "%s", message)

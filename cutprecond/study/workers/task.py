@@ -3,12 +3,11 @@
 import logging
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from logging.handlers import QueueHandler
 from pathlib import Path
-from queue import SimpleQueue
+from typing import NamedTuple
 
 from cutprecond.core.errors import InputError
 from cutprecond.core.files import Inputs
@@ -26,6 +25,11 @@ from cutprecond.study.runner import Run
 
 _ONE_AT_A_TIME = threading.Lock()
 """The threads, the plugins and the log belong to the whole process."""
+
+
+class Message(NamedTuple):
+    level: int  # of logging
+    text: str
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Delivery:
     entries: list[tuple[str, Row, Row]]  # for the journal
     files: dict[str, bytes]  # by their paths in the result folder
     views: list[dict[str, str]]
-    messages: list[tuple[int, str]]  # with their levels of logging
+    messages: list[Message]
 
 
 class _Notes(Journal):
@@ -65,11 +69,13 @@ class _Notes(Journal):
         self.entries.append((fingerprint, names, values))
 
 
-def work(task: Task, threads: int) -> Delivery:
-    """Run a task as a study of its own, in a scratch folder."""
+def work(task: Task, threads: int, tell: Callable[[Message], None] | None = None) -> Delivery:
+    """Run a task as a study of its own, in a scratch folder. Messages go to `tell` at once, or else into the result."""
+    messages: list[Message] = []
+    listening = _listening(tell or messages.append)
     if task.build != build():
         raise InputError(f"a worker has cutprecond {build()}, and this is {task.build}; install the same on both")
-    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch, _listening() as heard, using_threads(threads):
+    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch, listening, using_threads(threads):
         given, made = Path(scratch, "given"), Path(scratch, "made")
         made.mkdir()
         copies = {name: _copy(name, content, given) for name, content in task.files.items()}
@@ -87,8 +93,6 @@ def work(task: Task, threads: int) -> Delivery:
             products = Products(study, made, notes, resume=True)
             rows = list(run.execute(notes, products if task.products else None, resume=True))
         files = {path.relative_to(made).as_posix(): path.read_bytes() for path in made.rglob("*") if path.is_file()}
-        records = [heard.get() for _ in range(heard.qsize())]
-    messages = [(record.levelno, record.getMessage()) for record in records]
     return Delivery(rows, run.bad_input, notes.entries, files, products.views, messages)
 
 
@@ -100,12 +104,21 @@ def _copy(name: str | Path, content: bytes, folder: Path) -> Path:
     return path
 
 
+class _Relay(logging.Handler):
+    def __init__(self, tell: Callable[[Message], None]) -> None:
+        super().__init__()
+        self._tell = tell
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._tell(Message(record.levelno, record.getMessage()))
+
+
 @contextmanager
-def _listening() -> Iterator[SimpleQueue[logging.LogRecord]]:
-    heard: SimpleQueue[logging.LogRecord] = SimpleQueue()
-    log, handler = logging.getLogger("cutprecond"), QueueHandler(heard)
+def _listening(tell: Callable[[Message], None]) -> Iterator[None]:
+    log = logging.getLogger("cutprecond")
+    handler = _Relay(tell)
     log.addHandler(handler)
     try:
-        yield heard
+        yield
     finally:
         log.removeHandler(handler)
