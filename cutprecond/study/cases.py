@@ -62,8 +62,9 @@ class Case:
     def domain(self, columns: Row, ranks: Ranks = ALONE) -> Domain:
         """Its mesh, unless that is too large. `columns` gets h."""
         cells, needed = self.variant.meshes.cell_count(self.level), self.memory * ranks.on_machine / ranks.size
-        if needed > installed_memory() or cells > MAX_INDEX:
-            limits = f"the limits are {installed_memory() / 1e9:.3g} GB on this machine and 2^31 cells"
+        limit = installed_memory(ranks.on_machine)
+        if needed > limit or cells > MAX_INDEX:
+            limits = f"the limits are {limit / 1e9:.3g} GB, on this machine or for this job, and 2^31 cells"
             raise CaseError(Status.TOO_LARGE, f"{cells:.3g} cells need about {needed / 1e9:.3g} GB of memory; {limits}")
         domain = self.variant.meshes.domain(self.level)
         columns["h"] = domain.mesh.h
