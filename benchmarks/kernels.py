@@ -13,10 +13,10 @@ import numpy as np
 from tabulate import tabulate
 
 from cutprecond.core.threads import using_threads
-from cutprecond.solvers.gauss_seidel import GaussSeidel
 from cutprecond.solvers.inverse import best_cycle
-from cutprecond.solvers.products import add_product, multiply
-from cutprecond.solvers.vectors import dot, update
+from cutprecond.solvers.kernels.gauss_seidel import GaussSeidel
+from cutprecond.solvers.kernels.matrix_vector import add_product, multiply
+from cutprecond.solvers.kernels.vectors import dot, update
 from cutprecond.study.loading import load_study
 
 SPEC = Path(__file__).resolve().parent / "interface_3d.yaml"

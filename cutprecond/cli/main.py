@@ -24,13 +24,16 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except InputError as error:
-            message, code = "\n".join(f"error: {line}" for line in str(error).splitlines()), 2
+            message = "\n".join(f"error: {line}" for line in str(error).splitlines())
+            code = 2
         except KeyboardInterrupt:
-            message, code = "interrupted; `run --resume` goes on from the rows that were finished", 130
+            message = "interrupted; `run --resume` goes on from the rows that were finished"
+            code = 130
         except BrokenPipeError:
             raise
         except OSError as error:
-            message, code = f"error: {error.strerror}: {error.filename or 'cannot write the results'}", 1
+            message = f"error: {error.strerror}: {error.filename or 'cannot write the results'}"
+            code = 1
         click.echo(message, err=True)
         raise click.exceptions.Exit(code)
 

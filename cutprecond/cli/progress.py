@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import click
 
-from cutprecond.report.columns import Row
+from cutprecond.core.columns import Row
 from cutprecond.report.results import Results
 from cutprecond.study.loading import Study
 
@@ -22,7 +22,8 @@ class _Messages(logging.Handler):
 @contextmanager
 def showing_messages(*, quiet: bool) -> Iterator[None]:
     """Show the package's warnings and, unless `quiet`, its notes."""
-    log, handler = logging.getLogger("cutprecond"), _Messages()
+    log = logging.getLogger("cutprecond")
+    handler = _Messages()
     level = log.level
     log.addHandler(handler)
     log.setLevel(logging.WARNING if quiet else logging.INFO)

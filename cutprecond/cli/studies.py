@@ -11,9 +11,9 @@ import click
 from tabulate import tabulate
 
 from cutprecond.cli.progress import Progress, showing_messages
+from cutprecond.core.columns import Row, format_value
 from cutprecond.core.errors import InputError, Status
 from cutprecond.core.threads import available_cores, using_threads
-from cutprecond.report.columns import Row, format_value
 from cutprecond.report.tables import escape, format_tables, make_tables, unshown_columns
 from cutprecond.study.folder import run_into
 from cutprecond.study.loading import Study, load_study, read_setting
@@ -53,8 +53,10 @@ class Session(ExitStack):
             raise InputError("give either --all or --levels")
         if jobs and scheduler:
             raise InputError("give either --jobs or --scheduler")
-        self._scheduler, self._stated_threads = scheduler, threads
-        self._asked, self._jobs = jobs or 1, max(1, min(jobs or 1, available_cores() // (threads or 1)))
+        self._scheduler = scheduler
+        self._stated_threads = threads
+        self._asked = jobs or 1
+        self._jobs = max(1, min(jobs or 1, available_cores() // (threads or 1)))
 
         def load_one(path: Path) -> Study:
             changes = [*map(read_setting, settings)]
@@ -128,7 +130,8 @@ class Session(ExitStack):
     def run(self, out: Path, *, resume: bool) -> int:
         status = 0
         for study in self.studies:
-            (run, progress), folder = self._start(study), out / study.name
+            (run, progress) = self._start(study)
+            folder = out / study.name
             for _ in progress.follow(run_into(folder, run, self.threads, resume=resume, starting=progress.starting)):
                 pass
             tables = make_tables(run.results, run.published, times=study.spec.output.times)
@@ -159,7 +162,8 @@ class Session(ExitStack):
     def update(self, folder: Path) -> int:
         status = 0
         for study in self.studies:
-            (run, progress), stored = self._start(study), 0
+            (run, progress) = self._start(study)
+            stored = 0
             with Reference.writing(folder, study) as reference:
                 for row in progress.follow(run.execute(starting=progress.starting)):
                     if self._all_stored and not reference.holds(row):

@@ -90,7 +90,8 @@ class Inputs:
 
     def __init__(self, folder: Path, copies: Mapping[str, Path] | None = None) -> None:
         """`copies` stand in for the files of these names."""
-        self._folder, self._copies = folder, copies or {}
+        self._folder = folder
+        self._copies = copies or {}
         self.digests: dict[str, str] = {}  # by name, of those asked for, since it was last cleared
         self._known: dict[Hashable, tuple[Any, str]] = {}
 

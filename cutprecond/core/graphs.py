@@ -7,8 +7,8 @@ from cutprecond.core.jit import kernel
 from cutprecond.core.stencils import Matrix, row_of, rows_of
 
 
-def connected_pieces(matrix: Matrix, labels: Ints) -> Ints:
-    """For each row, the number of its piece: the rows of one label that entries connect."""
+def connected_rows(matrix: Matrix, labels: Ints) -> Ints:
+    """For each row, the number of its component: the rows of one label that entries connect."""
     return _join_rows(*rows_of(matrix), labels)
 
 
@@ -30,7 +30,8 @@ def _join_rows(starts: Ints, columns: Ints, _: Floats, kinds: Ints, bases: Ints,
     count = 0
     for row in range(len(labels)):
         if above[row] == row:
-            above[row], count = count, count + 1
+            above[row] = count
+            count = count + 1
         else:
             above[row] = above[above[row]]
     return above

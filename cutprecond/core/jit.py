@@ -43,7 +43,8 @@ def inlined(function: Function) -> Function:
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
     if root := _cache_root():
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(root / _fingerprint(function.__module__))
+        before = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
         try:
             dispatcher._cache = KernelCache(function)  # what `cache=True` does, but for the class
         finally:

@@ -48,7 +48,8 @@ class World(Ranks):
             raise InputError(f"mpi4py cannot start MPI: {str(error).splitlines()[0]}") from None
 
         self._own: Any = MPI.COMM_WORLD.Dup()  # apart from any library's messages
-        self.rank, self.size = self._own.rank, self._own.size
+        self.rank = self._own.rank
+        self.size = self._own.size
         self.on_machine = self._own.Split_type(MPI.COMM_TYPE_SHARED).size
         self._shared: BaseException | None = None
         if self.size < launched()[1]:
@@ -100,8 +101,10 @@ class World(Ranks):
         self._own.Abort(1)
 
     def _check_in(self, value: float = 0.0, failure: BaseException | None = None, patience: float = np.inf) -> float:
-        own, sums = np.array([value, failure is not None], float), np.empty(2)
-        request, deadline = self._own.Iallreduce(own, sums), time.monotonic() + patience
+        own = np.array([value, failure is not None], float)
+        sums = np.empty(2)
+        request = self._own.Iallreduce(own, sums)
+        deadline = time.monotonic() + patience
         while failure and not request.Test():
             if time.monotonic() > deadline:
                 self.abort(f"{failure}; the other ranks did not answer, so all were ended")

@@ -1,13 +1,14 @@
 """The models behind a spec. Validation, `list`, `schema` and the option reference all read them."""
 
 import unicodedata
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Generic, Literal, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 from pydantic_core import core_schema
 
+from cutprecond.core.columns import Column, declare_columns
 from cutprecond.core.errors import InputError, Key, suggest
 from cutprecond.core.files import Content, Inputs
 
@@ -101,6 +102,9 @@ class Component(Options):
     """One of several interchangeable parts, written as a bare name or as a mapping with `type`."""
 
     name: ClassVar[str]
+    result_columns: ClassVar[Mapping[str, Column]] = {}
+    """The result columns that it adds to a row. Registering it declares them."""
+
     type: str = Field("", description="Which component this is.")
 
     def model_post_init(self, _: Any, /) -> None:
@@ -132,6 +136,7 @@ class Registry(Generic[Part]):
 
         def add(component: Subclass) -> Subclass:
             component.name = name
+            declare_columns(component.result_columns)
             self._classes[name] = component
             return component
 

@@ -36,7 +36,7 @@ class Ranks:
 
     @contextmanager
     def in_library(self) -> Iterator[None]:
-        """The same, for a block in which the ranks wait for each other in calls other than these."""
+        """Like `together`, for a block in which the ranks wait for each other in calls other than these."""
         yield
 
 

@@ -31,7 +31,8 @@ def sum_lanes(
     """
     if any(array.layout != "C" for array in (out, offsets, entries, x)) or x.dtype != numba.float64:
         raise numba.TypingError("the arrays must be contiguous, and x of 64-bit floats")
-    vector, index = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+    vector = ir.VectorType(ir.DoubleType(), LANES)
+    index = ir.IntType(32)
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         arrays = zip(signature.args[:4], arguments[:4], strict=True)

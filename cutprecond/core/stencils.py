@@ -18,7 +18,7 @@ MAX_PERIOD = 6
 """The three components of a vertex and of the node after it."""
 
 MAX_REPEATS = 256
-_MIN_REPEATS = 4  # which the kernels of `solvers/runs.py` rely on
+_MIN_REPEATS = 4  # which the kernels of `solvers/kernels/stencil_runs.py` rely on
 _NO_INDICES = np.empty(0, np.uint32)
 
 
@@ -74,7 +74,8 @@ class StencilMatrix:
         return _count_entries(self.starts, self.kinds.view(np.uint32), marks)
 
     def diagonal_of_kinds(self) -> Floats:
-        places, diagonal = np.flatnonzero(self.offsets == 0), np.zeros(len(self.starts) - 1)
+        places = np.flatnonzero(self.offsets == 0)
+        diagonal = np.zeros(len(self.starts) - 1)
         diagonal[np.searchsorted(self.starts, places, "right") - 1] = self.entries[places]
         return diagonal
 
@@ -82,15 +83,17 @@ class StencilMatrix:
         return self.diagonal_of_kinds()[self.kinds]
 
     def __getitem__(self, rows: Ints | slice) -> sparse.csr_array:
-        kinds, bases = self.kinds[rows], self.bases[rows]
+        kinds = self.kinds[rows]
+        bases = self.bases[rows]
         starts = row_starts(np.diff(self.starts).take(kinds))
-        columns, entries = np.empty(starts[-1], np.int32), np.empty(starts[-1])
+        columns = np.empty(starts[-1], np.int32)
+        entries = np.empty(starts[-1])
         table = self.starts, self.offsets, self.entries
         over_ranges(_expand, len(kinds), *table, kinds, bases, starts, columns, entries, grain=20_000)
         return csr_from_parts(starts, columns, entries, self.width)
 
     def tocsr(self) -> sparse.csr_array:
-        """It is made once, and then kept."""
+        """The matrix with all its entries. It is made once, and then kept."""
         return self._csr
 
     @cached_property
@@ -133,10 +136,13 @@ def row_of(
 
 @kernel
 def _count_entries(starts: Ints, kinds: Ints, marks: Ints) -> tuple[int, Ints]:
-    rows, found, total = np.full(len(marks), len(kinds)), 0, 0
+    rows = np.full(len(marks), len(kinds))
+    found = 0
+    total = 0
     for row, kind in enumerate(kinds):
         while found < len(marks) and total >= marks[found]:
-            rows[found], found = row, found + 1
+            rows[found] = row
+            found = found + 1
         total += starts[kind + np.uint32(1)] - starts[kind]
     return total, rows
 
@@ -155,26 +161,40 @@ def _expand(
     entries: Floats,
 ) -> None:
     for row in range(start, stop):
-        source, at = np.uint64(table_starts[kinds[row]]), np.uint64(starts[row])
+        source = np.uint64(table_starts[kinds[row]])
+        at = np.uint64(starts[row])
         for k in range(np.uint64(starts[row + 1] - starts[row])):
-            columns[at + k], entries[at + k] = offsets[source + k] + bases[row], table[source + k]
+            columns[at + k] = offsets[source + k] + bases[row]
+            entries[at + k] = table[source + k]
 
 
 @kernel
 def _find_runs(kinds: Ints, bases: Ints) -> tuple[Ints, Ints, Ints]:
-    size, count, row = len(kinds), 0, 0
-    bounds, periods, shifts = np.empty(size + 1, np.int32), np.empty(size, np.int32), np.empty(size, np.int32)
+    size = len(kinds)
+    count = 0
+    row = 0
+    bounds = np.empty(size + 1, np.int32)
+    periods = np.empty(size, np.int32)
+    shifts = np.empty(size, np.int32)
     while row < size:
-        period, shift, end = 0, 0, row + 1
+        period = 0
+        shift = 0
+        end = row + 1
         for trial in range(1, min(MAX_PERIOD, (size - row) // _MIN_REPEATS) + 1):
-            step, at, limit = bases[row + trial] - bases[row], row + trial, min(row + trial * MAX_REPEATS, size)
+            step = bases[row + trial] - bases[row]
+            at = row + trial
+            limit = min(row + trial * MAX_REPEATS, size)
             while at < limit and kinds[at] == kinds[at - trial] and bases[at] - bases[at - trial] == step:
                 at += 1
             if step > 0 and at - row >= trial * _MIN_REPEATS:
-                period, shift, end = trial, step, at
+                period = trial
+                shift = step
+                end = at
                 break
         if period or not count or periods[count - 1] or row - bounds[count - 1] >= MAX_REPEATS:
-            bounds[count], periods[count], shifts[count] = row, period, shift
+            bounds[count] = row
+            periods[count] = period
+            shifts[count] = shift
             count += 1
         row = end
     bounds[count] = size

@@ -27,7 +27,9 @@ def as_stencils(matrix: sparse.csr_array, diagonal: Ints | None = None) -> Stenc
     kinds = np.empty(height, np.int32)
     starts, offsets, entries = _tabulate(*parts(matrix), matrix.data.view(np.uint64), bases, kinds)
     if 2 * len(entries) < matrix.nnz:  # give back the room for all
-        starts, offsets, entries = starts.copy(), offsets.copy(), entries.copy()
+        starts = starts.copy()
+        offsets = offsets.copy()
+        entries = entries.copy()
     return StencilMatrix(starts, offsets, entries, kinds, bases, width)
 
 
@@ -48,7 +50,7 @@ def stack_rows(some: Iterable[StencilMatrix]) -> StencilMatrix:
 
 
 def place_rows(blocks: Iterable[StencilMatrix]) -> StencilMatrix:
-    """The same for a square matrix whose blocks hold its rows in any order."""
+    """The square matrix whose rows these blocks hold, in any order."""
     joined = stack_rows(blocks)
     kinds = np.empty_like(joined.kinds)
     kinds[joined.bases] = joined.kinds
@@ -76,10 +78,16 @@ def _tabulate(
     starts: Ints, columns: Ints, entries: Floats, bits: Ints, bases: Ints, kinds: Ints
 ) -> tuple[Ints, Ints, Floats]:
     """A row is compared with the last one that had its hash. If that misses a copy, the table only gets longer."""
-    table_starts, offsets, table = np.empty(len(starts), np.int32), np.empty(starts[-1], np.int32), np.empty(starts[-1])
-    recent, count, table_starts[0] = np.full(_SLOTS, -1, np.int32), 0, 0
+    table_starts = np.empty(len(starts), np.int32)
+    offsets = np.empty(starts[-1], np.int32)
+    table = np.empty(starts[-1])
+    recent = np.full(_SLOTS, -1, np.int32)
+    count = 0
+    table_starts[0] = 0
     for row in range(len(bases)):
-        low, length, base = starts[row], starts[row + 1] - starts[row], bases[row]
+        low = starts[row]
+        length = starts[row + 1] - starts[row]
+        base = bases[row]
         code = np.uint64(length)
         for k in range(low, starts[row + 1]):
             code = np.uint64(33) * code + np.uint64(np.uint32(columns[k] - base)) + (bits[k] >> np.uint64(20))
@@ -90,9 +98,12 @@ def _tabulate(
         for k in range(length if same else np.uint64(0)):
             same &= (offsets[at + k] == np.int32(columns[low + k] - base)) & (table[at + k] == entries[low + k])
         if not same:
-            at, kind, recent[slot] = np.uint64(table_starts[count]), count, count
+            at = np.uint64(table_starts[count])
+            kind = count
+            recent[slot] = count
             for k in range(length):
-                offsets[at + k], table[at + k] = columns[low + k] - base, entries[low + k]
+                offsets[at + k] = columns[low + k] - base
+                table[at + k] = entries[low + k]
             count += 1
             table_starts[count] = at + length
         kinds[row] = kind

@@ -43,7 +43,8 @@ def using_threads(count: int) -> Iterator[None]:
     global _count, _pool
     before = _count, _pool
     pool = ThreadPoolExecutor(count, thread_name_prefix=_WORKER)
-    _count, _pool = count, pool if count > 1 else None
+    _count = count
+    _pool = pool if count > 1 else None
     try:
         yield
     finally:

@@ -1,1 +1,1 @@
-"""Elements, quadrature, cutting and sparse assembly."""
+"""The core of every method: elements, spaces, regions, terms, `assemble` and `integrate`."""

@@ -1,222 +1,221 @@
-"""Sparse assembly without triplets, with Dirichlet values moved to the right-hand side.
+"""`assemble`: from a space and a list of terms to a linear system. It is the only code that adds terms up.
 
-Unknowns are numbered from 0, and fixed values follow them. A block of `dofs` has shape
-(local, cells).
+It chooses the batches, spreads them over threads, and adds their results in a fixed order. On a grid it computes
+only one of each set of rows that are copies. On a rank's window the rows of the rank's own nodes come out complete.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
 
-from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
-from cutprecond.core.sparse import csr_from_parts, row_starts, sort_row
+from cutprecond.core.sparse import symmetrise
 from cutprecond.core.stencils import Matrix
-from cutprecond.core.tabulation import as_stencils, in_best_format, place_rows
-from cutprecond.core.threads import over_ranges, results_of, slices
-from cutprecond.fem.stencil import StencilRows
+from cutprecond.core.threads import in_order, results_of
+from cutprecond.fem.block_matrix import zero_blocks
+from cutprecond.fem.contributions import Contribution, contributions, couplings
+from cutprecond.fem.grid.copies import NO_STENCILS, TermsByGroup, find_kinds, find_stencils
+from cutprecond.fem.grid.whole_boxes import WholeBoxes, whole_boxes
+from cutprecond.fem.groups import Group, Selection
+from cutprecond.fem.regions import batches_with, by_group
+from cutprecond.fem.spaces.continuous import ContinuousSpace
+from cutprecond.fem.spaces.space import BrokenSpace, ExtendedSpace, Space
+from cutprecond.fem.sparse_rows import SparseRows
+from cutprecond.fem.terms import Load, Term
+from cutprecond.problem.field import Field
+from cutprecond.problem.program import Program
 
+_Task: TypeAlias = Callable[[], list[Contribution]]
 
-class Contribution(NamedTuple):
-    dofs: Ints  # (local, cells)
-    matrices: Floats | None = None  # (cells, test, trial)
-    vectors: Floats | None = None  # (local, cells)
-    row_sums: Floats | None = None  # (local, cells): those of `matrices`, unless the term vanishes on constants
-
-
-def add_blocks(whole: Contribution, blocks: Sequence[Contribution]) -> Contribution:
-    """Join a term with others on equal shares of its unknowns. One scatter takes less time than several."""
-    width, count = whole.dofs.shape
-    matrices = np.zeros((count, width, width)) if whole.matrices is None else whole.matrices
-    vectors = np.zeros((width, count)) if whole.vectors is None else whole.vectors
-    for block, share in zip(blocks, slices(width, width // len(blocks)), strict=True):
-        assert block.matrices is not None
-        assert block.vectors is not None
-        matrices[:, share, share] += block.matrices
-        vectors[share] += block.vectors
-    return Contribution(whole.dofs, matrices, vectors, whole.row_sums)
+_ENTRIES_PER_BATCH = 400_000
+"""The local matrices of a batch have about this many entries, so that they fit the cache."""
 
 
 class LinearSystem(NamedTuple):
-    """A x = b on the unknowns."""
+    """A x = b on the unknowns. Dirichlet values have moved to b."""
 
     matrix: Matrix
     rhs: Floats
-    row_sums: Floats  # what A's rows sum to without rounding, which is zero away from Dirichlet boundaries
+    row_sums: Floats  # A·1 for a square A, summed only over the terms that do not vanish on constants
 
 
-Task: TypeAlias = Callable[[], list[Contribution]]
+def assemble(space: Space, terms: Iterable[Term], trial: Space | None = None, *, copies: bool = True) -> LinearSystem:
+    """Add up the terms of a weak form.
 
-
-class Assembler:
-    """A linear system under assembly.
-
-    Rows that belong to one of `stencils` take their entries from it. The others get room for
-    every pair of unknowns that share a column in a block of `couplings`.
+    Args:
+        space: That of the test functions, which number the rows.
+        terms: The integrals of a(u, v) and b(v).
+        trial: That of the trial functions, if it is another.
+        copies: With False, a grid is assembled cell by cell like any mesh. The result is the same, but for rounding.
     """
-
-    def __init__(self, size: int, fixed: Floats, couplings: Sequence[Ints], stencils: Sequence[StencilRows]) -> None:
-        self.rhs = np.zeros(size)
-        self.row_sums = np.zeros(size)
-        self._fixed = fixed
-        patterned = np.zeros(size, bool)
-        self._finished = np.zeros(size, bool)  # rows that `add_up` leaves alone
-        lengths = np.zeros(size, np.int32)
-        for stencil in stencils:
-            if not stencil.complete:
-                stencil.count(lengths)
-            patterned[stencil.rows] = True
-            self._finished[stencil.rows] = stencil.complete
-
-        members = np.concatenate([np.empty(0, np.int32), *(block.T.ravel() for block in couplings)])
-        widths = np.repeat([len(block) for block in couplings], [block.shape[1] for block in couplings])
-        groups = row_starts(widths.astype(np.int32))
-        rows = np.flatnonzero(~patterned)
-        graph = rows, *_groups_of_rows(groups, members, patterned), groups, members
-        none = np.empty(0, np.int32)
-        over_ranges(_couple, len(rows), *graph, lengths, none, none, grain=5000)
-        self._starts = row_starts(lengths)
-        self._columns = np.empty(self._starts[-1], np.int32)
-        self._entries = np.zeros(self._starts[-1])
-        over_ranges(_couple, len(rows), *graph, lengths, self._starts, self._columns, grain=5000)
-        self._complete = [stencil for stencil in stencils if stencil.complete]
-        for stencil in stencils:
-            if not stencil.complete:
-                stencil.fill(self._starts, self._columns)
-
-    def add_up(self, tasks: Iterable[Task]) -> None:
-        """Threads compute the contributions, which are added in a fixed order."""
-        csr = self._starts.view(np.uint32), self._columns.view(np.uint32), self._entries
-        places = np.empty(len(self.rhs), np.uint32)
-        for dofs, matrices, vectors, row_sums in chain.from_iterable(results_of(tasks)):
-            if matrices is not None:
-                _add_matrices(dofs, matrices, self._finished, *csr, places, self.rhs, self.row_sums, self._fixed)
-            if row_sums is not None:
-                _add_vectors(dofs, row_sums, self.row_sums)
-            if vectors is not None:
-                _add_vectors(dofs, vectors, self.rhs)
-
-    def finish(self) -> LinearSystem:
-        """The system, without the entries that stayed zero. Call it once.
-
-        The matrix is CSR unless a stencil is complete.
-        """
-        size, rows = len(self.rhs), np.flatnonzero(~self._finished)
-
-        def assembled() -> sparse.csr_array:
-            starts = np.append(self._starts[rows], self._starts[-1])  # the other rows are empty
-            matrix = csr_from_parts(starts, self._columns, self._entries, size)
-            matrix.eliminate_zeros()
-            return matrix
-
-        if not self._complete:
-            return LinearSystem(assembled(), self.rhs, self.row_sums)
-        blocks = [partial(stencil.block, self.rhs, self.row_sums, self._fixed) for stencil in self._complete]
-        matrix = place_rows(results_of([lambda: as_stencils(assembled(), rows), *blocks]))
-        return LinearSystem(in_best_format(matrix), self.rhs, self.row_sums)
+    assembly = _Assembly(space, trial or space, list(terms), copies)
+    if isinstance(assembly.test.base, BrokenSpace) and isinstance(assembly.trial.base, BrokenSpace):
+        return assembly.by_blocks()
+    return assembly.by_rows()
 
 
-@kernel
-def gather(values: NDArray[Any], numbers: Ints) -> NDArray[Any]:
-    """values[numbers] for numbers (local, cells). NumPy would first widen them to 64 bits."""
-    result = np.empty(numbers.shape, values.dtype)
-    for i in range(len(numbers)):
-        for c in range(numbers.shape[1]):
-            result[i, c] = values[np.uint32(numbers[i, c])]
-    return result
+def assemble_mixed(
+    spaces: Mapping[str, Space], terms: Iterable[tuple[str, str, Term]]
+) -> dict[tuple[str, str], LinearSystem]:
+    """Add up a weak form in several fields, block by block.
+
+    Args:
+        spaces: That of each field, by name.
+        terms: Each with the name of its test field and that of its trial field, which name its block.
+    """
+    blocks: dict[tuple[str, str], list[Term]] = {}
+    for test, trial, term in terms:
+        blocks.setdefault((test, trial), []).append(term)
+    return {(test, trial): assemble(spaces[test], own, spaces[trial]) for (test, trial), own in blocks.items()}
 
 
-@kernel
-def _groups_of_rows(groups: Ints, members: Ints, skipped: Mask) -> tuple[Ints, Ints]:
-    """Transpose the lists of members, by counting."""
-    size = len(skipped)
-    starts = np.zeros(size + 2, np.int32)
-    for member in members:
-        if member < size and not skipped[member]:
-            starts[member + 2] += 1
-    for row in range(size):
-        starts[row + 2] += starts[row + 1]
-    owners = np.empty(starts[-1], np.int32)
-    for group in range(len(groups) - 1):
-        for k in range(groups[group], groups[group + 1]):
-            member = members[k]
-            if member < size and not skipped[member]:
-                owners[starts[member + 1]] = group
-                starts[member + 1] += 1
-    return starts, owners
+class _Assembly:
+    """One call of `assemble`. Continuous spaces store their matrix by rows, and broken ones by blocks."""
 
+    def __init__(self, test: Space, trial: Space, terms: list[Term], copies: bool) -> None:
+        self.test = test
+        self.trial = trial
+        self._terms = [term for term in terms if not (isinstance(term, Load) and all(map(_is_zero, term.source)))]
+        self._copies = copies
+        self._matrix_terms: TermsByGroup = by_group((term.region, term) for term in terms if term.has_matrix)
+        self._rhs = np.zeros(test.base.size)
+        self._row_sums = np.zeros(test.base.size)
+        test_size, trial_size = (space.element.size * space.components for space in (test, trial))
+        self._length = max(_ENTRIES_PER_BATCH // (4 * test_size * trial_size), 1)
 
-@kernel
-def _couple(
-    start: int,
-    stop: int,
-    rows: Ints,
-    owner_starts: Ints,
-    owners: Ints,
-    groups: Ints,
-    members: Ints,
-    lengths: Ints,
-    starts: Ints,
-    columns: Ints,
-) -> None:
-    """Count each row's distinct columns. Given `starts`, also write them."""
-    size = len(lengths)
-    seen_in = np.full(size, -1, np.int32)
-    for row in rows[start:stop]:
-        length = 0
-        for group in owners[owner_starts[row] : owner_starts[row + 1]]:
-            for k in range(np.uint32(groups[group]), np.uint32(groups[group + 1])):
-                column = np.uint32(members[k])
-                if column < size and seen_in[column] != row:
-                    seen_in[column] = row
-                    if len(starts):
-                        columns[starts[row] + length] = column
-                    length += 1
-        lengths[row] = length
-        if len(starts):
-            sort_row(columns, starts[row], starts[row + 1])
+    def by_rows(self) -> LinearSystem:
+        test = self.test.base
+        trial = self.trial.base
+        stencils = find_stencils(test, self._matrix_terms) if self._copies and test is trial else NO_STENCILS
+        batches = chain.from_iterable(
+            batches_with(group, items, 4 * self._length, stencils.near if group in stencils.covered else None)
+            for group, items in self._matrix_terms.items()
+        )
+        coupled = list(chain.from_iterable(in_order(partial(couplings, test, trial), batches)))
+        rows = SparseRows((test.size, trial.size), trial.fixed_values, coupled, stencils.rows)
+        del coupled
+        for found in self._contributions(stencils.complete, stencils.near):
+            if found.matrices is not None:
+                rows.add(found.test_dofs, found.trial_dofs, found.matrices, self._rhs, self._row_sums)
+            if found.row_sums is not None:
+                _add_vectors(found.test_dofs, found.row_sums, self._row_sums)
+        matrix = rows.finish(self._rhs, self._row_sums)
+        if isinstance(self.trial, ExtendedSpace):
+            matrix, lifted = self.trial.extend_columns(matrix.tocsr())
+            self._rhs -= lifted
+        return LinearSystem(matrix, self._rhs, self._row_sums)
 
+    def by_blocks(self) -> LinearSystem:
+        test = self.test.base
+        trial = self.trial.base
+        assert isinstance(test, BrokenSpace)
+        assert isinstance(trial, BrokenSpace)
+        kinds = find_kinds(test, self._matrix_terms) if self._copies else np.full(test.piece_count, -1)
+        blocks = zero_blocks(test.neighbours(), kinds, (test.block, trial.block))
+        repeated = [] if blocks.stored.all() else [group for group in self._matrix_terms if group.in_bulk]
+        for found in self._contributions(repeated, np.unique(test.cells_of(np.flatnonzero(blocks.stored)))):
+            if found.matrices is not None:
+                blocks.add(found.test_dofs[:: test.block] // test.block, found.matrices)
+            if found.row_sums is not None:
+                _add_vectors(found.test_dofs, found.row_sums, self._row_sums)
+        sums = self._row_sums.reshape(-1, test.block)
+        of_models = sums[blocks.stored]
+        with_sums = np.flatnonzero(np.count_nonzero(of_models, axis=1)[blocks.rows])
+        sums[with_sums] = of_models[blocks.rows[with_sums]]
 
-@kernel
-def _add_matrices(
-    dofs: Ints,
-    local: Floats,
-    finished: Mask,
-    starts: Ints,
-    columns: Ints,
-    entries: Floats,
-    places: Ints,
-    rhs: Floats,
-    row_sums: Floats,
-    fixed: Floats,
-) -> None:
-    """Noting the place of each column of a row takes less time than searching for a few, as it does not branch."""
-    size, own = len(rhs), np.empty(len(dofs), np.uint32)
-    for c in range(len(local)):
-        for i in range(len(own)):
-            own[i] = dofs[i, c]
-        for i, row in enumerate(own):
-            if row >= size or finished[row]:
+        if isinstance(self.test, ExtendedSpace) and isinstance(self.trial, ExtendedSpace):
+            self._rhs = self.test.restrict(self._rhs)
+            self._row_sums = self.test.restrict(self._row_sums)
+            del sums
+            matrix, lifted = self.test.project(blocks, self.trial)
+            self._rhs -= lifted
+        else:
+            matrix = blocks.expand()
+        if self.test is self.trial and self.test.keeps_zeros and all(term.is_symmetric for term in self._terms):
+            symmetrise(matrix)  # or each copy of a block would err in the same way, which acts as a source
+        return LinearSystem(matrix, self._rhs, self._row_sums)
+
+    def _contributions(self, repeated: list[Group], near: Ints | None) -> Iterator[Contribution]:
+        """All of them, once their loads are added. The `repeated` groups need matrices only at the cells `near`."""
+        for found in chain.from_iterable(results_of(self._tasks(repeated, near))):
+            if found.vectors is not None:
+                _add_vectors(found.test_dofs, found.vectors, self._rhs)
+            yield found
+
+    def _tasks(self, repeated: list[Group], near: Ints | None) -> Iterator[_Task]:
+        for group, items in by_group((term.region, term) for term in self._terms).items():
+            if not group.in_bulk:
+                yield from self._on_group(group, items, self._length)
                 continue
-            for at in range(starts[row], starts[row + np.uint32(1)]):
-                places[columns[at]] = at
-            for k, column in enumerate(own):
-                if column >= size:
-                    rhs[row] -= local[c, i, k] * fixed[column - size]
-                    row_sums[row] -= local[c, i, k]
-                else:
-                    entries[places[column]] += local[c, i, k]
+            boxes = whole_boxes(self.test, group) if self._copies else None
+            for selection, terms in items.items():
+                everywhere: list[Term] = []
+                copied: list[Term] = []
+                in_boxes: list[Term] = []
+                for term in terms:
+                    if term.has_matrix:
+                        (copied if term.repeats and group in repeated else everywhere).append(term)
+                    else:
+                        (in_boxes if boxes and _is_plain_load(term) else everywhere).append(term)
+                has_matrix = any(term.has_matrix for term in everywhere)
+                length = self._length * (4 if len(selection.materials) == 1 else 1)
+                for task in self._on_group(group, {selection: copied}, length, near):
+                    yield partial(_without_loads, task)
+                yield from self._on_group(group, {selection: everywhere}, length if has_matrix else _ENTRIES_PER_BATCH)
+                if boxes and in_boxes:
+                    yield from self._on_group(group, {selection: in_boxes}, _ENTRIES_PER_BATCH, boxes.other_cells())
+                    yield from self._in_boxes(boxes, selection.materials[0], in_boxes)
+
+    def _on_group(
+        self, group: Group, items: dict[Selection, list[Term]], length: int, among: Ints | None = None
+    ) -> Iterator[_Task]:
+        items = {selection: terms for selection, terms in items.items() if terms}
+        for batches in batches_with(group, items, length, among):
+            yield partial(contributions, self.test.base, self.trial.base, batches)
+
+    def _in_boxes(self, boxes: WholeBoxes, material: int, loads: list[Term]) -> Iterator[_Task]:
+        space = self.test
+        assert isinstance(space, ContinuousSpace)
+
+        def load(source: Field, program: Program, batch: slice) -> list[Contribution]:
+            nodes, vector = boxes.load(material, batch, source, program)
+            dofs = space.numbers[material, None, nodes].copy()
+            return [Contribution(dofs, dofs, vectors=vector[None])]
+
+        for term in loads:
+            assert isinstance(term, Load)
+            (source,) = term.source
+            assert isinstance(source, Field)
+            program = boxes.program(source)
+            yield from (partial(load, source, program, batch) for batch in boxes.batches(material))
+
+
+def _without_loads(task: _Task) -> list[Contribution]:
+    """Run a task on the few cells that stand for their copies, where a load would be lost for all the others."""
+    found = task()
+    if any(own.vectors is not None for own in found):
+        raise TypeError("a term that `repeats` can have no load on whole cells; make the load a term of its own")
+    return found
+
+
+def _is_zero(source: object) -> bool:
+    return isinstance(source, Field) and source.is_zero
+
+
+def _is_plain_load(term: Term) -> bool:
+    """Whether it is (f, v) for one formula f."""
+    return isinstance(term, Load) and len(term.source) == 1 and isinstance(term.source[0], Field)
 
 
 @kernel
-def _add_vectors(dofs: Ints, local: Floats, rhs: Floats) -> None:
+def _add_vectors(dofs: Ints, local: Floats, total: Floats) -> None:
+    """Add local vectors (local, cells), except at dofs that are no unknowns."""
     for c in range(dofs.shape[1]):
         for i in range(len(dofs)):
             row = np.uint32(dofs[i, c])
-            if row < len(rhs):
-                rhs[row] += local[i, c]
+            if row < len(total):
+                total[row] += local[i, c]

@@ -2,14 +2,13 @@
 
 import math
 from functools import cache
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
-from cutprecond.fem.rules import ReferenceCell
+from cutprecond.cut.rules import ReferenceCell, lattice_steps
 
 
 class Element(NamedTuple):
@@ -54,9 +53,8 @@ class Element(NamedTuple):
 @cache
 def lagrange(dim: int, degree: int, box: bool = False) -> Element:
     """The element with equally spaced nodes. For a simplex of degree 1 they are the vertices, in order."""
-    powers = [power[::-1] for power in product(range(degree + 1), repeat=dim) if box or sum(power) <= degree]
-    powers.sort(key=sum)
-    exponents = np.array(powers)
+    exponents = lattice_steps(dim, degree, box)
+    powers = list(map(tuple, exponents))
     lowered = [[powers.index(tuple(np.maximum(p - axis, 0))) for axis in np.eye(dim, dtype=int)] for p in exponents]
     vandermonde = np.prod((exponents[None] / degree) ** exponents[:, None], axis=2)
     denominator = math.factorial(degree) ** (dim if box else 1)  # of the exact coefficients
@@ -64,22 +62,18 @@ def lagrange(dim: int, degree: int, box: bool = False) -> Element:
     return Element(ReferenceCell(dim, box), degree, exponents, np.array(lowered), np.ascontiguousarray(coefficients))
 
 
-def lattice(dim: int, degree: int) -> Floats:
-    """The barycentric coordinates of a simplex's equally spaced points, (dim + 1, n)."""
-    exponents = lagrange(dim, degree).exponents.T
-    return np.vstack([degree - exponents.sum(axis=0), exponents]) / degree
-
-
 @kernel
 def _tabulate(
     exponents: Ints, lowered: Ints, coefficients: Floats, reference: Floats, directions: Floats, order: int
 ) -> Floats:
     size, dim = exponents.shape
-    count, block = reference.shape[1], 128
+    count = reference.shape[1]
+    block = 128
     result = np.zeros((size, count))
     monomials = np.empty((size, block))
     for first in range(0, count, block):
-        start, length = np.uint64(first), np.uint64(min(block, count - first))
+        start = np.uint64(first)
+        length = np.uint64(min(block, count - first))
         monomials[0] = 1.0
         for j in range(1, size):
             a = 0
@@ -92,7 +86,8 @@ def _tabulate(
             for j in range(size - 1, -1, -1):  # in place: each monomial needs only lower ones
                 monomials[j] = 0.0
                 for a in range(dim):
-                    power, below = exponents[j, a], lowered[j, a]
+                    power = exponents[j, a]
+                    below = lowered[j, a]
                     for q in range(length if power else np.uint64(0)):
                         monomials[j, q] += power * directions[a, start + q] * monomials[below, q]
         for i in range(size):

@@ -1,230 +1,216 @@
 """The one rule for Nitsche's penalty on thin pieces: double it until a small local matrix is definite.
 
-Nitsche's terms −2(q(v), [v]) + (s[v], [v]), with the flux q(v), are at least −N(v) = −∫q(v)²/s. So a form is definite
-if its energy E, the stiffness plus the ghost penalty, exceeds N. On a thin piece N is large and the stiffness small.
-Such a piece leans on its thickest neighbour, through the ghost penalty of the face between them. These links join the
-pieces into small aggregates, no two of which share any energy. Each aggregate's s is doubled until the Cholesky
-factorisation of its E − 1.5 N succeeds. That proves the whole form definite, with a third of the energy to spare.
+Nitsche's terms (s[v], [v]) − 2({q(v)}, [v]) are at least −N(v) = −Σ ∫ kᵢ q(vᵢ)²/s. So a form is definite if its energy
+E, the stiffness plus the ghost penalty, exceeds N. On a thin piece N is large and the stiffness small. Such a piece
+leans on its thickest neighbour, through the ghost penalty of the face between them. These links join the pieces into
+small aggregates, no two of which share any energy. Each aggregate's share of s is doubled until E − 1.5 N has a
+Cholesky factorisation on it. That proves the whole form definite, with a third of the energy to spare.
 
-It is the local eigenvalue bound of Dolbow and Harari (2009), on the aggregates of Badia, Verdugo and Martín (2018).
+It is the local eigenvalue bound of Dolbow and Harari (2009), on aggregates like those of Badia, Verdugo and Martín
+(2018). It takes all its matrices from the terms themselves, so it serves any method and any law.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats, Ints, Mask
-from cutprecond.core.jit import inlined, kernel
-from cutprecond.core.threads import over_ranges
+from cutprecond.core.arrays import Floats, Ints, Mask, distinct
+from cutprecond.core.jit import kernel
+from cutprecond.core.layout import Layout
+from cutprecond.core.threads import in_order, slices
+from cutprecond.cut.cut_mesh import CUT, Cut, Faces
+from cutprecond.cut.linear_cut import LinearCut
+from cutprecond.cut.quadrature import at_points
+from cutprecond.fem.aggregates import MARGIN, LinkMatrices, PieceMatrices, penalty_factors
+from cutprecond.fem.batches import Batch, Side
+from cutprecond.fem.ghost_penalty import GhostPenalty
+from cutprecond.fem.groups import CutCells, WholeFaces
+from cutprecond.fem.nitsche import Nitsche
+from cutprecond.fem.regions import batches_with, by_group
+from cutprecond.fem.spaces.space import Space
+from cutprecond.fem.terms import Stiffness, Term
+from cutprecond.mesh.window import Window
 
-MARGIN = 1.5
-"""The energy must be this many times what the flux terms can take away."""
-
-_THICKER = 2.0
-"""A piece leans only on one with this many times its volume fraction, which keeps aggregates small in thin layers."""
-
-_LARGEST_FACTOR = 2.0**36
-"""Enough for the thinnest piece that the tie rule leaves, which is 1e-10 of its cell."""
-
-_ROUNDING = 1e-14
-"""The fraction of the largest entry that is added to a diagonal, since E and N both vanish on constants."""
-
-_GRAIN = 200
-
-
-class PieceMatrices(NamedTuple):
-    """The local matrices of some pieces, each in the basis of its cell."""
-
-    dofs: Ints  # (local, pieces)
-    energy: Floats  # (pieces, local, local): the stiffness
-    flux: Floats  # (pieces, local, local): N, for the penalty before it is raised
+_ENTRIES_PER_BATCH = 200_000
+_CELLS_PER_BATCH = 20_000
 
 
-class LinkMatrices(NamedTuple):
-    """The ghost penalty on some faces."""
-
-    dofs: Ints  # (local, faces)
-    energy: Floats  # (faces, local, local)
-
-
-class _Aggregates(NamedTuple):
-    """Aggregate a has `pieces[piece_starts[a] : piece_starts[a + 1]]`, and likewise its links."""
-
-    piece_starts: Ints
-    pieces: Ints
-    link_starts: Ints
-    links: Ints
-
-
-def penalty_factors(
-    fractions: Floats,
-    faces: Ints,
-    suspects: Mask,
-    on_pieces: Callable[[Ints], PieceMatrices],
-    on_faces: Callable[[Ints], LinkMatrices],
-) -> Floats:
-    """For each piece of one material, the power of two by which its penalty must rise.
+def raise_on_thin_pieces(space: Space, cut: Cut, terms: Sequence[Term], suspects: Mask | None = None) -> list[Term]:
+    """The terms, with Nitsche's penalties raised wherever their form might otherwise be indefinite.
 
     Args:
-        fractions: Each piece's share of its cell's volume. Whole cells that pieces may lean on are among them, with 1.
-        faces: The two pieces of each face that has a ghost penalty, (2, faces).
-        suspects: Which pieces may need more than the plain penalty. The others must be known to do without.
-        on_pieces: Gives the matrices of the pieces with these numbers, which ascend.
-        on_faces: Gives those of the faces with these numbers.
+        space: On which the form must be definite.
+        cut: The mesh.
+        terms: Those of the form. Its energy is taken from the `Stiffness` and `GhostPenalty` among them.
+        suspects: Which pieces (materials, cut cells) to examine. By default, all that may be too thin.
     """
-    factors = np.ones(len(fractions))
-    if not suspects.any():
-        return factors
-    leaning, hosts, links = _choose_hosts(fractions, faces, suspects)
-    involved = suspects.copy()
-    involved[hosts] = True
-    members = np.flatnonzero(involved)
-    matrices = on_pieces(members)
+    fluxes = [term for term in terms if isinstance(term, Nitsche) and term.has_fluxes]
+    if suspects is None:
+        suspects = _suspects(space, cut, fluxes)
+    factors = _factors(space.base, cut, terms, suspects) if suspects.any() else np.ones(suspects.shape)
+    if isinstance(cut.mesh, Window):  # in its halo, a rank may not see the whole of an aggregate
+        layout = Layout(cut.mesh.ranks, *cut.mesh.identify_cells(cut.cells))
+        factors = np.array([layout.spread(row[layout.own], missing=1) for row in factors])
+    if (factors == 1).all():
+        return list(terms)
 
-    # With twice the margin, so that a host that pays for itself has half of its energy left for others.
-    alone = np.ones(len(members))
-    over_ranges(_raise_alone, len(members), matrices.energy, matrices.flux, 2 * MARGIN, alone, grain=_GRAIN)
-    place = np.cumsum(involved) - 1
-    needy = alone[place[leaning]] > 2
-    aggregates = _group(len(members), place[leaning[needy]], place[hosts[needy]])
-    ghosts = on_faces(links[needy])
-    together = np.ones(len(members))
-    count = len(aggregates.piece_starts) - 1
-    over_ranges(_raise_together, count, aggregates, matrices, ghosts, alone, together, grain=_GRAIN)
-    factors[members] = together
+    def on_side(side: Side) -> Floats:
+        found = np.ones(len(side.cells))
+        is_cut = cut.labels[side.cells] == CUT
+        found[is_cut] = factors[side.material, cut.positions(side.cells[is_cut])]
+        return found
+
+    return [replace(term, factors=on_side) if isinstance(term, Nitsche) else term for term in terms]
+
+
+def _suspects(space: Space, cut: Cut, fluxes: Sequence[Nitsche]) -> Mask:
+    """The pieces that have flux terms. With constant gradients and laws, those with enough volume are left out."""
+    suspects = np.zeros((len(cut.materials), len(cut.cells)), bool)
+    members = [(term, *member) for term in fluxes for member in term.region.members]
+    if space.element.gradient_degree or not all(isinstance(group, CutCells) and t.repeats for t, group, _ in members):
+        for _, _, selection in members:
+            suspects[list(selection.materials)] = True
+        return suspects
+
+    def needed_volumes(positions: slice) -> Floats:
+        maps = cut.mesh.maps(cut.cells[positions])
+        rule = at_points(maps, cut.sizes.anchor[:, positions])
+        needed = np.zeros((len(cut.materials), len(rule.weights)))
+        for term, _, (materials, _) in members:
+            batch = Batch(tuple(Side(m, cut.cells[positions], lambda: maps, lambda: rule) for m in materials))
+            penalty = term.penalty.at(batch, term.average)
+            for m, k, alpha in zip(materials, term.average.weights(batch), term.average.scales(batch), strict=True):
+                needed[m] += MARGIN * k * alpha / penalty * cut.sizes.surface[positions]
+        return needed
+
+    needed = np.hstack([suspects[:, :0], *in_order(needed_volumes, slices(len(cut.cells), _CELLS_PER_BATCH))])
+    thin: Mask = needed > cut.sizes.volumes
+    return thin
+
+
+def _factors(space: Space, cut: Cut, terms: Sequence[Term], suspects: Mask) -> Floats:
+    """The factor of each piece, (materials, cut cells). Here a piece's key is its cell · materials + its material."""
+    count = len(cut.materials)
+    cut_keys = cut.cells * count + np.arange(count)[:, None]
+    links = [_Links(term, cut, suspects) for term in terms if isinstance(term, GhostPenalty)]
+    ends = np.hstack([np.empty((2, 0), np.int64), *(link.keys for link in links)])
+    keys = distinct(np.append(cut_keys[suspects], ends))
+    cells, materials = np.divmod(keys, count)
+    is_cut = cut.labels[cells] == CUT
+    of_cut = materials[is_cut], cut.positions(cells[is_cut])
+    fractions = np.ones(len(keys))
+    fractions[is_cut] = cut.sizes.fractions[of_cut]
+    examined = np.zeros(len(keys), bool)
+    examined[is_cut] = suspects[of_cut]
+
+    def on_pieces(chosen: Ints) -> PieceMatrices:
+        return _piece_matrices(space, cut, terms, keys[chosen])
+
+    found = penalty_factors(
+        fractions, np.searchsorted(keys, ends), examined, on_pieces, partial(_on_links, space, links)
+    )
+    factors = np.ones(suspects.shape)
+    factors[of_cut] = found[is_cut]
     return factors
 
 
-def _choose_hosts(fractions: Floats, faces: Ints, suspects: Mask) -> tuple[Ints, Ints, Ints]:
-    """The suspects that have a much thicker neighbour, the thickest neighbour of each, and the face to it."""
-    thin, thick = np.hstack([faces, faces[::-1]])
-    possible = np.flatnonzero(suspects[thin] & (fractions[thick] > _THICKER * fractions[thin]))
-    by_thickness = possible[np.argsort(-fractions[thick[possible]], kind="stable")]
-    leaning, first = np.unique(thin[by_thickness], return_index=True)
-    chosen = by_thickness[first]
-    return leaning, thick[chosen], chosen % max(faces.shape[1], 1)
+class _Links:
+    """The faces of one ghost penalty that have a suspect on either side."""
+
+    def __init__(self, term: GhostPenalty, cut: Cut, suspects: Mask) -> None:
+        ((group, selection),) = term.region.members
+        assert isinstance(group, WholeFaces)
+        self.term = term
+        self.group = group
+        self.materials = selection.materials
+        has_suspect = np.zeros(cut.mesh.cell_count, bool)
+        has_suspect[cut.cells] = suspects[selection.materials[0]]
+        self.faces: Faces = group.faces.take(has_suspect[group.faces.cells] | has_suspect[group.faces.behind])
+        self.keys = np.array([self.faces.cells, self.faces.behind], np.int64) * len(cut.materials) + self.materials[0]
 
 
-def _group(count: int, leaning: Ints, hosts: Ints) -> _Aggregates:
-    """The trees that `count` pieces form, if link k joins the piece `leaning[k]` to `hosts[k]`."""
-    roots = np.arange(count)
-    roots[leaning] = hosts
-    while (roots[roots] != roots).any():
-        roots = roots[roots]
-    pieces = np.argsort(roots, kind="stable")
-    links = np.argsort(roots[leaning], kind="stable")
-    names = np.append(np.flatnonzero(roots == np.arange(count)), count)
-    piece_starts = np.searchsorted(roots[pieces], names)
-    link_starts = np.searchsorted(roots[leaning[links]], names)
-    return _Aggregates(piece_starts, pieces, link_starts, links)
+def _on_links(space: Space, links: Sequence[_Links], chosen: Ints) -> LinkMatrices:
+    """The ghost penalty on some of the links' faces, which are numbered through all of them in turn."""
+    width = 2 * space.element.size * space.components
+    dofs = np.empty((0, len(chosen)), np.int32)
+    energy = np.empty((len(chosen), 0, 0))
+
+    def on_batch(task: tuple[_Links, Ints, Ints]) -> tuple[Ints, Ints, Floats]:
+        link, places, faces = task
+        batch = link.group.batch(link.materials, link.faces.take(faces))
+        basis = space.basis(batch)
+        matrices = link.term.local(batch, basis, basis).matrices
+        assert matrices is not None
+        return places, basis.dofs, matrices
+
+    tasks = []
+    first = 0
+    for link in links:
+        places = np.flatnonzero((first <= chosen) & (chosen < first + link.keys.shape[1]))
+        batches = slices(len(places), _ENTRIES_PER_BATCH // width**2)
+        tasks += [(link, places[batch], chosen[places[batch]] - first) for batch in batches]
+        first += link.keys.shape[1]
+    for taken, local_dofs, matrices in in_order(on_batch, tasks):
+        if not len(dofs):
+            dofs = np.empty((len(local_dofs), len(chosen)), np.int32)
+            energy = np.empty((len(chosen), *matrices.shape[1:]))
+        dofs[:, taken] = local_dofs
+        energy[taken] = matrices
+    return LinkMatrices(dofs, energy)
 
 
-@kernel
-def _raise_alone(start: int, stop: int, energy: Floats, flux: Floats, margin: float, factors: Floats) -> None:
-    """For each piece, the least factor f with which its own E − margin · N / f is definite."""
-    size = energy.shape[1]
-    work = np.empty((size, size))
-    for piece in range(start, stop):
-        own_energy, own_flux = energy[piece], flux[piece]
-        shift = _shift(own_energy, size, work)
-        factor = 1.0
-        while factor < _LARGEST_FACTOR and not _is_definite(own_energy, own_flux, margin / factor, shift, size, work):
-            factor *= 2
-        factors[piece] = factor
+def _piece_matrices(space: Space, cut: Cut, terms: Sequence[Term], keys: Ints) -> PieceMatrices:
+    """E without the ghost penalty, and N, on the pieces with some ascending keys."""
+    cells, materials = np.divmod(keys, len(cut.materials))
+    size = space.element.size * space.components
+    dofs = np.empty((size, len(keys)), np.int32)
+    for material in distinct(materials):
+        dofs[:, materials == material] = space.dofs(material, cells[materials == material])
+    energy = np.zeros((len(keys), size, size))
+    flux = np.zeros((len(keys), size, size))
+
+    def on_batches(batches: list[tuple[Batch, list[Term]]]) -> list[tuple[Floats, Ints, Floats]]:
+        found = []
+        for batch, own_terms in batches:
+            basis = space.basis(batch)
+            places = [_places(keys, side.cells * len(cut.materials) + side.material) for side in batch.sides]
+            for term in own_terms:
+                if isinstance(term, Stiffness):
+                    found.append((energy, places[0], term.law.stiffness(basis.side)))
+                elif isinstance(term, Nitsche):
+                    found += [(flux, *pair) for pair in zip(places, term.flux_bounds(batch, basis), strict=True)]
+        return found
+
+    wanted: list[Term] = [term for term in terms if isinstance(term, Stiffness)]
+    wanted += [term for term in terms if isinstance(term, Nitsche) and term.has_fluxes]
+    among = distinct(cells)
+    is_constant = isinstance(cut, LinearCut) and not space.element.gradient_degree and all(t.repeats for t in wanted)
+    for group, items in by_group((term.region, term) for term in wanted).items():
+        if is_constant and isinstance(group, CutCells):
+            group = CutCells(cut, degree=0)  # one point on each flat part is exact
+        for found in in_order(on_batches, batches_with(group, items, _ENTRIES_PER_BATCH // size**2, among)):
+            for total, places, matrices in found:
+                _add_at(total, places, matrices)
+
+    # A whole cell keeps the plain penalty. Others may lean on what its own flux terms leave of its energy.
+    whole = cut.labels[cells] != CUT
+    energy[whole] -= flux[whole]
+    flux[whole] = 0
+    return PieceMatrices(dofs, energy, flux)
 
 
-@kernel
-def _raise_together(
-    start: int,
-    stop: int,
-    aggregates: _Aggregates,
-    matrices: PieceMatrices,
-    ghosts: LinkMatrices,
-    alone: Floats,
-    factors: Floats,
-) -> None:
-    """Double the factors of each aggregate until it is definite. No piece gets more than it would need `alone`."""
-    local = len(matrices.dofs)
-    most = 1
-    for number in range(start, stop):
-        most = max(most, local * (aggregates.piece_starts[number + 1] - aggregates.piece_starts[number]))
-    energy, flux, work = np.empty((most, most)), np.empty((most, most)), np.empty((most, most))
-    dofs, slots = np.empty(most, np.int64), np.empty(2 * local, np.int64)
-    for number in range(start, stop):
-        pieces = aggregates.pieces[aggregates.piece_starts[number] : aggregates.piece_starts[number + 1]]
-        largest = 1.0
-        for piece in pieces:
-            largest = max(largest, alone[piece])
-        if largest <= 2:  # `alone` has twice the margin
-            continue
-        size = 0
-        for piece in pieces:
-            size = _find_slots(matrices.dofs, piece, dofs, size, slots)
-        energy[:size, :size] = 0.0
-        for piece in pieces:
-            _find_slots(matrices.dofs, piece, dofs, size, slots)
-            _add(energy, matrices.energy[piece], slots, 1.0)
-        for link in aggregates.links[aggregates.link_starts[number] : aggregates.link_starts[number + 1]]:
-            _find_slots(ghosts.dofs, link, dofs, size, slots)
-            _add(energy, ghosts.energy[link], slots, 1.0)
-        shift = _shift(energy, size, work)
-        factor = 1.0
-        while True:
-            flux[:size, :size] = 0.0
-            for piece in pieces:
-                factors[piece] = min(factor, alone[piece])
-                _find_slots(matrices.dofs, piece, dofs, size, slots)
-                _add(flux, matrices.flux[piece], slots, 1 / factors[piece])
-            if factor >= largest or _is_definite(energy, flux, MARGIN, shift, size, work):
-                break
-            factor *= 2
-
-
-@inlined
-def _find_slots(table: Ints, item: int, dofs: Ints, size: int, slots: Ints) -> int:
-    """Write where each of `table[:, item]` stands in `dofs[:size]`. New ones are appended; returns the new size."""
-    for i in range(len(table)):
-        slot = 0
-        while slot < size and dofs[slot] != table[i, item]:
-            slot += 1
-        dofs[slot] = table[i, item]
-        slots[i] = slot
-        size = max(size, slot + 1)
-    return size
-
-
-@inlined
-def _add(total: Floats, local: Floats, slots: Ints, scale: float) -> None:
-    for i in range(len(local)):
-        for j in range(len(local)):
-            total[slots[i], slots[j]] += scale * local[i, j]
+def _places(keys: Ints, sought: Ints) -> Ints:
+    """Where each of `sought` stands among the ascending `keys`, or −1."""
+    places = np.minimum(np.searchsorted(keys, sought), len(keys) - 1)
+    return np.where(keys[places] == sought, places, -1)
 
 
 @kernel
-def _shift(energy: Floats, size: int, work: Floats) -> float:
-    """What must be added to the diagonal of a semidefinite matrix to outweigh its rounding errors."""
-    largest = 1e-300
-    for i in range(size):
-        largest = max(largest, energy[i, i])
-    shift = _ROUNDING * largest
-    while shift < largest and not _is_definite(energy, energy, 0.0, shift / 4, size, work):
-        shift *= 8
-    return shift
-
-
-@kernel
-def _is_definite(energy: Floats, flux: Floats, scale: float, shift: float, size: int, work: Floats) -> bool:
-    """Whether the leading block of energy − scale · flux + shift · I has a Cholesky factorisation."""
-    for i in range(size):
-        for j in range(i + 1):
-            entry = energy[i, j] - scale * flux[i, j]
-            for k in range(np.uint64(j)):
-                entry -= work[i, k] * work[j, k]
-            if j < i:
-                work[i, j] = entry * work[j, j]
-            elif entry + shift > 0:
-                work[i, i] = 1 / np.sqrt(entry + shift)
-            else:
-                return False
-    return True
+def _add_at(total: Floats, places: Ints, matrices: Floats) -> None:
+    for n, place in enumerate(places):
+        if place >= 0:
+            for i in range(total.shape[1]):
+                for j in range(total.shape[2]):
+                    total[place, i, j] += matrices[n, i, j]

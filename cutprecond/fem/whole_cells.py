@@ -1,21 +1,23 @@
-"""Integrals over uncut cells, which share one rule and one table of basis values.
+"""Integrals over whole cells, which share one rule and one table of basis values.
 
-These kernels are the fast counterparts of `Quadrature`: their inner loops run across the cells, and
+These kernels are the fast counterparts of `Basis`: their inner loops run across the cells, and
 they run a formula's program themselves, so that its points and values never leave the first-level cache.
 """
+
+from functools import cache
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
-from cutprecond.fem.element import Element
-from cutprecond.fem.rules import Rule
+from cutprecond.cut.rules import Rule
+from cutprecond.fem.element import Element, lagrange
 from cutprecond.mesh.base import Maps
 from cutprecond.problem.field import Field
 from cutprecond.problem.interpreter import BLOCK, execute, make_registers
 
 
-class WholeCells:
+class Tabulation:
     """An element tabulated on a rule. Values at the points have shape (points, cells)."""
 
     def __init__(self, element: Element, rule: Rule) -> None:
@@ -48,11 +50,25 @@ class WholeCells:
         return squares
 
 
+def tabulate(element: Element, degree: int) -> Tabulation:
+    """An element on its cell's rule of a degree."""
+    return _tabulation(element.cell.dim, element.degree, element.cell.box, degree)
+
+
+@cache
+def _tabulation(dim: int, element_degree: int, box: bool, degree: int) -> Tabulation:
+    element = lagrange(dim, element_degree, box)
+    return Tabulation(element, element.cell.rule(degree))
+
+
 @kernel
 def _place(out: Floats, reference: Floats, origin: Floats, jacobian: Floats, first: int, size: int) -> None:
     """Write one reference point's image in `size` cells from `first` on into the first rows of `out`."""
-    dim, start = len(origin), np.uint64(first)
-    s, t, u = reference[0], reference[1], reference[2] if dim == 3 else 0.0
+    dim = len(origin)
+    start = np.uint64(first)
+    s = reference[0]
+    t = reference[1]
+    u = reference[2] if dim == 3 else 0.0
     for a in range(dim):
         for i in range(np.uint64(size)):
             c = start + i
@@ -80,10 +96,12 @@ def _load(
     _: Floats,
     determinant: Floats,
 ) -> Floats:
-    r, f = make_registers(constants, registers), outputs[0]
+    r = make_registers(constants, registers)
+    f = outputs[0]
     load = np.zeros((len(weighted_values), len(determinant)))
     for first in range(0, len(determinant), BLOCK):
-        start, size = np.uint64(first), min(BLOCK, len(determinant) - first)
+        start = np.uint64(first)
+        size = min(BLOCK, len(determinant) - first)
         for q in range(reference.shape[1]):
             _place(r, reference[:, q], origin, jacobian, first, size)
             execute(instructions, r, size)
@@ -98,7 +116,8 @@ def _load(
 def _stiffness(gradients: Floats, inverse: Floats, weighted: Floats) -> Floats:
     dim, size, _ = gradients.shape
     count = weighted.shape[1]
-    total, slopes = np.zeros((size, size, count)), np.empty((size, count))
+    total = np.zeros((size, size, count))
+    slopes = np.empty((size, count))
     for q in range(len(weighted)):
         for a in range(dim):
             slopes[:] = 0.0
@@ -136,11 +155,13 @@ def _squared_errors(
     determinant: Floats,
     nodal: Floats,
 ) -> tuple[float, float]:
-    dim, r = len(inverse), make_registers(constants, registers)
+    dim = len(inverse)
+    r = make_registers(constants, registers)
     discrete = np.empty((dim + 2, BLOCK))  # uₕ and its gradient at one point of each cell, and a spare row
     squares = np.zeros(2)
     for first in range(0, len(determinant), BLOCK):
-        start, size = np.uint64(first), min(BLOCK, len(determinant) - first)
+        start = np.uint64(first)
+        size = min(BLOCK, len(determinant) - first)
         for q in range(len(weights)):
             _place(r, reference[:, q], origin, jacobian, first, size)
             execute(instructions, r, size)
@@ -153,7 +174,8 @@ def _squared_errors(
                         for c in range(np.uint64(size)):
                             discrete[a + 1, c] += inverse[b, a, start + c] * discrete[dim + 1, c]
             for k in range(dim + 1):
-                total, exact = 0.0, outputs[k]
+                total = 0.0
+                exact = outputs[k]
                 for c in range(np.uint64(size)):
                     total += (discrete[k, c] - r[exact, c]) ** 2 * determinant[start + c]
                 squares[min(k, 1)] += weights[q] * total

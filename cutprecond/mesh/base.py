@@ -31,11 +31,11 @@ class Maps(NamedTuple):
 
     @property
     def corners(self) -> Floats:
-        """Of simplices, (dim, dim + 1, cells)."""
+        """The corners of simplices, (dim, dim + 1, cells)."""
         return self.origin[:, None] + np.pad(self.jacobian, ((0, 0), (1, 0), (0, 0)))
 
     def at(self, reference: Floats) -> Floats:
-        """The same points (dim, n) in every cell, (dim, n, cells)."""
+        """The images of some reference points (dim, n) in every cell, (dim, n, cells)."""
         points: Floats = self.origin[:, None] + np.einsum("abc,bq->aqc", self.jacobian, reference)
         return points
 
@@ -80,10 +80,6 @@ class Mesh(ABC):
 
     def owns_cells(self, cells: Ints) -> Mask:
         return np.ones(len(cells), bool)
-
-    def from_owners(self, cells: Ints, factors: Floats) -> Floats:
-        """Factors of some cells, most of them 1, as the ranks that own those cells have them."""
-        return factors
 
     @abstractmethod
     def points(self, vertices: Ints) -> Floats:
@@ -162,7 +158,10 @@ def invert(jacobian: Floats) -> tuple[Floats, Floats]:
                 for c in range(count):
                     inverse[b, a, c] = jacobian[1 - a, 1 - b, c] * (1.0 if a == b else -1.0)
             else:
-                i, j, k, m = (a + 1) % 3, (a + 2) % 3, (b + 1) % 3, (b + 2) % 3
+                i = (a + 1) % 3
+                j = (a + 2) % 3
+                k = (b + 1) % 3
+                m = (b + 2) % 3
                 for c in range(count):
                     inverse[b, a, c] = jacobian[i, k, c] * jacobian[j, m, c] - jacobian[i, m, c] * jacobian[j, k, c]
     for b in range(dim):

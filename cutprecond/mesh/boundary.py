@@ -63,7 +63,7 @@ def join(boundaries: Sequence[Boundary]) -> Boundary:
 
 
 def open_seam(curve: Boundary) -> Boundary:
-    """The same closed curve with a second node at its start, for the last segment to end in."""
+    """A closed curve with a second node at its start, for the last segment to end in."""
     cells = curve.cells.copy()
     cells[1, -1] = curve.points.shape[1]
     return Boundary(np.hstack([curve.points, curve.points[:, :1]]), cells)
@@ -91,7 +91,8 @@ def curve_piece(at: Callable[[Floats], Floats]) -> Piece:
         from matplotlib.path import Path
 
         outline = at(np.linspace(0, 1, 1025))
-        low, high = outline.min(axis=1)[:, None], outline.max(axis=1)[:, None]
+        low = outline.min(axis=1)[:, None]
+        high = outline.max(axis=1)[:, None]
         inside: Mask = ((low <= points) & (points <= high)).all(axis=0)
         inside[inside] = Path(outline.T).contains_points(points[:, inside].T)
         return inside
@@ -103,7 +104,8 @@ def shape_mesh(shape: Primitive, size: Size) -> Boundary:
     if isinstance(shape, Circle):
         return _curve(shape.at, size)
     if isinstance(shape, Box):
-        lower, sides = np.array(shape.lower)[:, None], np.subtract(shape.upper, shape.lower)
+        lower = np.array(shape.lower)[:, None]
+        sides = np.subtract(shape.upper, shape.lower)
         unit = _unit_box([size.along(side, 2 * sides[:2].sum()) for side in sides])
         return unit._replace(points=lower + sides[:, None] * unit.points)
     if isinstance(shape, Sphere):  # a cube's faces at equal angles
@@ -170,7 +172,8 @@ def _unit_box(counts: Sequence[int]) -> Boundary:
     if len(counts) == 2:
         x, y = (np.arange(count) / count for count in counts)
         return _loop(np.hstack([[x, 0 * x], [1 + 0 * y, y], [1 - x, 1 + 0 * x], [0 * y, 1 - y]]))
-    lattice, faces = np.arange(np.prod(np.add(counts, 1))).reshape(np.add(counts, 1)), []
+    lattice = np.arange(np.prod(np.add(counts, 1))).reshape(np.add(counts, 1))
+    faces = []
     for axis, end in product(range(3), (0, -1)):
         face = lattice.transpose(np.roll(np.arange(3), -axis))[end]
         faces.append(_quadrilaterals(face if end else face.T))

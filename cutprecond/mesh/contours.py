@@ -14,7 +14,7 @@ _NEWTON_STEPS = 3
 
 
 def contour_pieces(grid: Grid, level_set: Field) -> list[Piece]:
-    """Those that the grid's vertices see. φ must keep its sign on the boundary."""
+    """The closed curves of φ = 0 that the grid's vertices see. φ must keep its sign on the boundary."""
     from contourpy import LineType, contour_generator
 
     phi = level_set(np.array(np.meshgrid(*grid.axes)))

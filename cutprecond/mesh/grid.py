@@ -25,7 +25,9 @@ class Grid(Mesh):
     def __init__(
         self, lower: Sequence[float], upper: Sequence[float], counts: Sequence[int], *, boxes: bool = False
     ) -> None:
-        self.lower, self.upper, self.boxes = lower, upper, boxes
+        self.lower = lower
+        self.upper = upper
+        self.boxes = boxes
         self.dim = len(counts)
         self.counts = np.array(counts, np.int64)
         self.first = np.zeros(self.dim, np.int64)  # the position of its first box in the `whole` grid
@@ -145,7 +147,8 @@ class Grid(Mesh):
 
     def local_minima(self, values: Floats) -> Ints:
         lattice = values.reshape(self.counts[::-1] + 1)
-        lowest, below_one = np.ones(lattice.shape, bool), np.zeros(lattice.shape, bool)
+        lowest = np.ones(lattice.shape, bool)
+        below_one = np.zeros(lattice.shape, bool)
         for axis in range(self.dim):
             before, after = ((slice(None),) * axis + (part,) for part in (slice(None, -1), slice(1, None)))
             for here, there in ((before, after), (after, before)):
@@ -164,7 +167,8 @@ class Grid(Mesh):
         index = np.indices(tuple(self.counts[::-1]))[::-1].reshape(self.dim, -1)
         centres = np.indices((2,) * self.dim).T.reshape(-1, 1, self.dim) + self.edges.sum(axis=1) / (self.dim + 1)
         shapes = self._shapes_at(np.moveaxis(centres, 2, 0))
-        boxes, octants = strides_of(coarse.counts) @ (index // 2), 2 ** np.arange(self.dim) @ (index % 2)
+        boxes = strides_of(coarse.counts) @ (index // 2)
+        octants = 2 ** np.arange(self.dim) @ (index % 2)
         return coarse, (boxes[:, None] * len(self.edges) + shapes[octants]).ravel()
 
     @cached_property
@@ -219,10 +223,13 @@ def _corners(cells: Ints, counts: Ints, strides: Ints, offsets: Ints) -> Ints:
 def _maps(
     cells: Ints, counts: Ints, lower: Floats, spacing: Floats, jacobians: Floats, inverses: Floats, sizes: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    dim, count = len(counts), len(cells)
+    dim = len(counts)
+    count = len(cells)
     shape, position = _box_positions(cells, counts, len(sizes))
-    origin, determinant = np.empty((dim, count)), np.empty(count)
-    jacobian, inverse = np.empty((dim, dim, count)), np.empty((dim, dim, count))
+    origin = np.empty((dim, count))
+    determinant = np.empty(count)
+    jacobian = np.empty((dim, dim, count))
+    inverse = np.empty((dim, dim, count))
     for c in range(count):
         determinant[c] = sizes[0]
     for a in range(dim):
@@ -238,7 +245,9 @@ def _maps(
 @kernel
 def _combine_flags(start: int, stop: int, flags: Ints, counts: Ints, strides: Ints, offsets: Ints, out: Ints) -> None:
     """Works on lines of boxes along x."""
-    length, step, shapes = counts[0], strides[0], len(offsets)
+    length = counts[0]
+    step = strides[0]
+    shapes = len(offsets)
     along = np.empty(length, np.uint8)
     for line in range(start, stop):
         first = line % counts[1] * strides[1] + line // counts[1] * strides[-1]

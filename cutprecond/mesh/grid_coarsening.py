@@ -62,7 +62,8 @@ class GridCoarsening(Coarsening):
     def parents(self, vertices: Ints) -> tuple[Ints, Floats]:
         dim = len(self._sizes)
         width = 2**dim if self._boxes else min(len(np.unique(self._position % 1)), dim + 1)
-        parents, weights = np.zeros((len(vertices), width), np.int32), np.zeros((len(vertices), width))
+        parents = np.zeros((len(vertices), width), np.int32)
+        weights = np.zeros((len(vertices), width))
         arguments = vertices, self._sizes, self._position, self._strides, parents, weights
         over_ranges(_multilinear_weights if self._boxes else _kuhn_weights, len(vertices), *arguments, grain=20_000)
         return parents, weights
@@ -75,23 +76,27 @@ def _kuhn_weights(
     """Barycentric coordinates in a Kuhn simplex: walk the axes by falling fractional position."""
     fraction = np.empty(len(sizes))
     for row in range(start, stop):
-        rest, corner = np.uint32(vertices[row]), 0
+        rest = np.uint32(vertices[row])
+        corner = 0
         for a in range(len(sizes)):
             along = position[a, rest % np.uint32(sizes[a])]
             rest = np.uint32(rest // np.uint32(sizes[a]))
             corner += int(along) * strides[a]
             fraction[a] = along - int(along)
-        previous, column = 1.0, 0
+        previous = 1.0
+        column = 0
         while previous > 0:
             largest = 0.0
             for a in range(len(sizes)):
                 largest = max(largest, fraction[a])
-            parents[row, column], weights[row, column] = corner, previous - largest
+            parents[row, column] = corner
+            weights[row, column] = previous - largest
             for a in range(len(sizes)):
                 if fraction[a] == largest:
                     corner += strides[a]
                     fraction[a] = 0.0
-            previous, column = largest, column + 1
+            previous = largest
+            column = column + 1
 
 
 @kernel
@@ -100,16 +105,17 @@ def _multilinear_weights(
 ) -> None:
     """Each axis along which a vertex lies between coarse lines doubles its parents."""
     for row in range(start, stop):
-        rest, count, weights[row, 0] = vertices[row], 1, 1.0
+        rest = vertices[row]
+        count = 1
+        weights[row, 0] = 1.0
         for a in range(len(sizes)):
             along = position[a, rest % sizes[a]]
-            rest, fraction = rest // sizes[a], along - int(along)
+            rest = rest // sizes[a]
+            fraction = along - int(along)
             for k in range(count):
                 parents[row, k] += int(along) * strides[a]
                 if fraction > 0:
-                    parents[row, count + k], weights[row, count + k] = (
-                        parents[row, k] + strides[a],
-                        weights[row, k] * fraction,
-                    )
+                    parents[row, count + k] = parents[row, k] + strides[a]
+                    weights[row, count + k] = weights[row, k] * fraction
                     weights[row, k] *= 1 - fraction
             count *= 2 if fraction > 0 else 1

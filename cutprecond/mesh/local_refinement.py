@@ -30,8 +30,10 @@ class _Interpolation(Coarsening):
         rows = self._matrix[vertices]
         lengths = np.diff(rows.indptr)
         filled = np.arange(lengths.max()) < lengths[:, None]
-        parents, weights = np.zeros(filled.shape, np.int32), np.zeros(filled.shape)
-        parents[filled], weights[filled] = rows.indices, rows.data
+        parents = np.zeros(filled.shape, np.int32)
+        weights = np.zeros(filled.shape)
+        parents[filled] = rows.indices
+        weights[filled] = rows.data
         return parents, weights
 
 
@@ -67,10 +69,12 @@ class _Bisection:
 
     def bisect(self, marked: Mask) -> None:
         """Bisect the marked cells, and as many others as conformity needs."""
-        known, midpoints = np.empty(0, np.int64), np.empty(0, np.int64)  # the bisected edges, ascending
+        known = np.empty(0, np.int64)  # the bisected edges, ascending
+        midpoints = np.empty(0, np.int64)
         chosen = np.flatnonzero(marked)
         while len(chosen):
-            cells, column = self.cells[:, chosen], np.arange(len(chosen))
+            cells = self.cells[:, chosen]
+            column = np.arange(len(chosen))
             keys = edge_keys(cells)
             lengths = np.array(
                 [
@@ -81,11 +85,14 @@ class _Bisection:
             longest = np.where(lengths == lengths.max(axis=0), keys, -1).argmax(axis=0)  # neighbours break ties alike
             new = np.setdiff1d(keys[longest, column], known)
             ends = np.array(np.divmod(new, 2**31))
-            known, midpoints = np.append(known, new), np.append(midpoints, self._add_midpoints(ends))
+            known = np.append(known, new)
+            midpoints = np.append(midpoints, self._add_midpoints(ends))
             order = np.argsort(known, kind="stable")
-            known, midpoints = known[order], midpoints[order]
+            known = known[order]
+            midpoints = midpoints[order]
 
-            first, second = cells, cells.copy()
+            first = cells
+            second = cells.copy()
             middle = midpoints[np.searchsorted(known, keys[longest, column])]
             first[self._edges[0, longest], column] = second[self._edges[1, longest], column] = middle
             self.cells[:, chosen] = first

@@ -43,9 +43,11 @@ class GridNodes(Nodes):
     """On a box grid, the nodes are the vertices of a grid that is `degree` times as fine."""
 
     def __init__(self, grid: Grid, exponents: Ints, degree: int) -> None:
-        self.grid, self.degree = grid, degree
+        self.grid = grid
+        self.degree = degree
         self.lattice = grid.refined(degree, boxes=False)
-        self.count, self.on_boundary = self.lattice.vertex_count, self.lattice.on_boundary
+        self.count = self.lattice.vertex_count
+        self.on_boundary = self.lattice.on_boundary
         self.positions = exponents @ grid.edges  # (shapes, local, dim), in lattice steps from a box's first node
         self.offsets = self.positions @ self.lattice.strides
 
@@ -70,7 +72,8 @@ class ListedNodes(Nodes, Coarsening):
     """On a simplex mesh, a node is the mean of `degree` vertices, some of which may be the same."""
 
     def __init__(self, mesh: Mesh, exponents: Ints, degree: int) -> None:
-        self._mesh, self._degree = mesh, degree
+        self._mesh = mesh
+        self._degree = degree
         cells = np.arange(mesh.cell_count)
         barycentric = np.column_stack([degree - exponents.sum(axis=1), exponents])
         corners = np.array([np.repeat(np.arange(mesh.dim + 1), counts) for counts in barycentric]).T

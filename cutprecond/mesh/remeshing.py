@@ -172,7 +172,8 @@ def _collapse(
     is_outdated = np.zeros(len(points), np.bool_)
     alive_count = len(faces)
     for k in range(len(removed)):
-        old, new = removed[k], kept[k]
+        old = removed[k]
+        new = kept[k]
         if is_outdated[old] or is_outdated[new] or alive_count <= _LEAST_FACES:
             continue
         at_old = around[starts[old] : starts[old + 1]]

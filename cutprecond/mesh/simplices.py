@@ -70,7 +70,8 @@ class SimplexMesh(Mesh):
         return combined
 
     def local_minima(self, values: Floats) -> Ints:
-        lowest, below_one = np.ones(self.vertex_count, bool), np.zeros(self.vertex_count, bool)
+        lowest = np.ones(self.vertex_count, bool)
+        below_one = np.zeros(self.vertex_count, bool)
         for a, b in combinations(self.cells, 2):
             difference = values[a] - values[b]
             for high, low, falls in ((a, b, difference > 0), (b, a, difference < 0)):
@@ -112,13 +113,18 @@ def _find_neighbours(cells: Ints, vertex_count: int) -> Ints:
     corners, count = cells.shape
     neighbours = np.full((corners, count), -1, np.int32)
     head = np.full(vertex_count, -1, np.int64)
-    link, rest = np.empty(corners * count, np.int64), np.empty(corners * count, np.int64)
+    link = np.empty(corners * count, np.int64)
+    rest = np.empty(corners * count, np.int64)
     for cell in range(count):
         for face in range(corners):
-            low, high, total = vertex_count, 0, 0
+            low = vertex_count
+            high = 0
+            total = 0
             for i in range(corners):
                 if i != face:
-                    low, high, total = min(low, cells[i, cell]), max(high, cells[i, cell]), total + cells[i, cell]
+                    low = min(low, cells[i, cell])
+                    high = max(high, cells[i, cell])
+                    total = total + cells[i, cell]
             this = cell * corners + face
             rest[this] = (total - low - high) * vertex_count + high  # the face's other vertices
             other = head[low]
@@ -128,5 +134,6 @@ def _find_neighbours(cells: Ints, vertex_count: int) -> Ints:
                 neighbours[face, cell] = other // corners
                 neighbours[other % corners, other // corners] = cell
             else:
-                link[this], head[low] = head[low], this
+                link[this] = head[low]
+                head[low] = this
     return neighbours

@@ -27,7 +27,8 @@ class Tree:
         moves = np.array(list(product((-1, 0, 1), repeat=grid.dim))).T
         everywhere: list[Ints] = [np.empty((grid.dim, 0), np.int64)]  # where the whole grid is refined
         for level in reversed(range(rounds)):
-            whole, near = self.grids[level].whole, moves[:, np.abs(moves).sum(axis=0) <= 1]
+            whole = self.grids[level].whole
+            near = moves[:, np.abs(moves).sum(axis=0) <= 1]
             marked = np.hstack([_moved(self._holders(level, points)[0], near), _moved(everywhere[0], moves) // 2])
             everywhere.insert(0, whole.box_positions(np.unique(whole.boxes_at(marked))))
         refined = [own.boxes_at(at - own.first[:, None]) for own, at in zip(self.grids, everywhere, strict=True)]
@@ -45,12 +46,11 @@ class Tree:
     def leaf_count(self) -> int:
         return int(self.firsts[-1])
 
-    def batches(self, length: int, *, own: bool = False) -> Iterator[tuple[Ints, Maps]]:
-        """The leaves, at most `length` at a time. With `own`, not those in a window's halo."""
-        for grid, leaves, first in zip(self.grids, self.leaves, self.firsts, strict=False):
-            places = np.flatnonzero(grid.owns_cells(leaves)) if own else np.arange(len(leaves))
-            for part in slices(len(places), length):
-                yield first + places[part], grid.maps(leaves[places[part]])
+    def batches(self, length: int) -> Iterator[tuple[Ints, Maps]]:
+        """The leaves and their maps, at most `length` at a time."""
+        for grid, boxes, first in zip(self.grids, self.leaves, self.firsts, strict=False):
+            for batch in slices(len(boxes), length):
+                yield first + np.arange(batch.start, batch.stop), grid.maps(boxes[batch])
 
     def maps(self, leaves: Ints) -> Maps:
         levels = np.searchsorted(self.firsts, leaves, side="right") - 1
@@ -63,7 +63,8 @@ class Tree:
 
     def vertices(self) -> tuple[Floats, Ints]:
         """Their coordinates (dim, n), hanging ones included, and those of each leaf (leaves, corners)."""
-        finest, corners = self.grids[-1], np.indices((2,) * self.dim)[::-1].reshape(self.dim, 1, -1)
+        finest = self.grids[-1]
+        corners = np.indices((2,) * self.dim)[::-1].reshape(self.dim, 1, -1)
         places = [
             (self.grids[level].box_positions(own)[:, :, None] + corners) << (len(self.grids) - 1 - level)
             for level, own in enumerate(self.leaves)
@@ -78,18 +79,21 @@ class Tree:
 
     def locate(self, points: Floats) -> tuple[Ints, Floats]:
         """The leaf of each point that it holds, and its coordinates there."""
-        leaves, reference = np.empty(points.shape[1], np.int64), np.empty_like(points)
+        leaves = np.empty(points.shape[1], np.int64)
+        reference = np.empty_like(points)
         for level, (grid, own, first) in enumerate(zip(self.grids, self.leaves, self.firsts, strict=False)):
             positions, within = self._holders(level, points)
             cells = grid.boxes_at(positions - grid.first[:, None])
             places = np.searchsorted(own, cells)
             found = np.append(own, -1)[places] == cells
-            leaves[found], reference[:, found] = first + places[found], within[:, found]
+            leaves[found] = first + places[found]
+            reference[:, found] = within[:, found]
         return leaves, reference
 
     def _holders(self, level: int, points: Floats) -> tuple[Ints, Floats]:
         """The position of each point's cell in the whole grid, and its place in it. A tie goes to the lower cell."""
-        finest, shift = self.grids[-1].whole, len(self.grids) - 1 - level
+        finest = self.grids[-1].whole
+        shift = len(self.grids) - 1 - level
         along = (points - np.array(finest.lower)[:, None]) / finest.spacing[:, None]
         tie = 1e-10 + 8 * np.finfo(float).eps * finest.reach / finest.spacing.min()
         positions = np.clip(np.ceil(along - tie).astype(np.int64) - 1, 0, finest.counts[:, None] - 1) >> shift

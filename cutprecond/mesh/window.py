@@ -10,14 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.arrays import Ints, Mask
 from cutprecond.core.ranks import Ranks
 from cutprecond.mesh.grid import Grid
 
 
 def make_window(grid: Grid, ranks: Ranks, halo: int) -> "Window":
     """Split the grid into equal blocks, one for each rank, that are as close to cubes as the ranks allow."""
-    parts, left = np.ones(grid.dim, np.int64), ranks.size
+    parts = np.ones(grid.dim, np.int64)
+    left = ranks.size
     for factor in range(ranks.size, 1, -1):
         while left % factor == 0 and all(factor % smaller for smaller in range(2, math.isqrt(factor) + 1)):
             parts[grid.dim - 1 - np.argmax((grid.counts / parts)[::-1])] *= factor
@@ -34,13 +35,18 @@ class Window(Grid):
     """
 
     def __init__(self, whole: Grid, ranks: Ranks, cuts: Sequence[Ints], halo: int) -> None:
-        self._whole, self.ranks, self._cuts, self._halo = whole, ranks, cuts, halo
+        self._whole = whole
+        self.ranks = ranks
+        self._cuts = cuts
+        self._halo = halo
         self._place = np.unravel_index(ranks.rank, [len(cut) - 1 for cut in cuts], order="F")
         low, high = np.array([cut[place : place + 2] for cut, place in zip(cuts, self._place, strict=True)]).T
-        first, last = np.maximum(low - halo, 0), np.minimum(high + halo, whole.counts)
+        first = np.maximum(low - halo, 0)
+        last = np.minimum(high + halo, whole.counts)
         axes = [axis[a : b + 1] for axis, a, b in zip(whole.axes, first, last, strict=True)]
         super().__init__([x[0] for x in axes], [x[-1] for x in axes], (last - first).tolist(), boxes=whole.boxes)
-        self.axes, self.first = axes, first  # the same coordinates on every rank, to the last bit
+        self.axes = axes  # the same coordinates on every rank, to the last bit
+        self.first = first
 
     @property
     def whole(self) -> Grid:
@@ -64,28 +70,21 @@ class Window(Grid):
         positions = self.vertex_positions(vertices) + self.first[:, None]
         return self._whole.strides @ positions, self.owners(positions)
 
+    def identify_cells(self, cells: Ints) -> tuple[Ints, Ints]:
+        """The numbers of cells in the whole grid, and their owners."""
+        boxes, shapes = np.divmod(cells, len(self.edges))
+        positions = self.box_positions(boxes) + self.first[:, None]
+        return self._whole.boxes_at(positions) * len(self.edges) + shapes, self.owners(positions)
+
     def owns_vertices(self, vertices: Ints) -> Mask:
         return self._owned(self.counts + 1)[vertices]
 
     def owns_cells(self, cells: Ints) -> Mask:
         return self._owned(self.counts)[cells // len(self.edges)]
 
-    def from_owners(self, cells: Ints, factors: Floats) -> Floats:
-        boxes, shapes = np.divmod(cells, len(self.edges))
-        positions = self.box_positions(boxes) + self.first[:, None]
-        numbers = (
-            np.ravel_multi_index(tuple(positions), tuple(self._whole.counts), order="F") * len(self.edges) + shapes
-        )
-        raised = self.owns_cells(cells) & (factors != 1)
-        shared = np.ones(len(cells))
-        for their_numbers, their_factors in self.ranks.gather((numbers[raised], factors[raised])):
-            _, here, there = np.intersect1d(numbers, their_numbers, assume_unique=True, return_indices=True)
-            shared[here] = their_factors[there]
-        return shared
-
     @cached_property
     def own_cells(self) -> Mask:
-        """The same for every cell."""
+        """For every cell, whether it is this rank's own."""
         return self._owned(self.counts).repeat(len(self.edges))
 
     def _owned(self, sizes: Ints) -> Mask:

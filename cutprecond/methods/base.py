@@ -3,21 +3,19 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, ClassVar, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 from cutprecond.core.arrays import Floats
-from cutprecond.core.errors import InputError
 from cutprecond.core.options import Labelled, Registry
-from cutprecond.core.ranks import Ranks
+from cutprecond.fem.spaces.space import Space
 from cutprecond.mesh.base import Mesh
 from cutprecond.methods.solution import Solution
-from cutprecond.problem.equations import Diffusion, Diffusive, Problem
+from cutprecond.physics import Problem
+from cutprecond.physics.diffusion import Diffusion
+from cutprecond.physics.diffusion_problems import Diffusive
 from cutprecond.problem.field import Field
 from cutprecond.problem.shapes import Shape
 from cutprecond.solvers.system import System
-
-if TYPE_CHECKING:
-    from cutprecond.solvers.petsc.system import SharedSystem
 
 MEASURES = ("condition", "condition_preconditioned", "spectrum")
 
@@ -27,20 +25,12 @@ class Discretisation:
     """A problem on one mesh."""
 
     system: System
+    spaces: Mapping[str, Space]  # of its fields, by name, in the order of the unknowns
     columns: Mapping[str, float]  # result columns that need no solution
     measure: Callable[[Floats], Mapping[str, float | str]]  # the columns of a solution, and any `message`
     function: Callable[[Floats], Solution]  # which does not keep the system alive
     remark: str = ""
     too_coarse: str = ""  # why the mesh, and not the options, would be to blame for an indefinite matrix
-
-
-class Share(NamedTuple):
-    """A problem on a mesh that ranks share. All but the system and the solution are the same on every rank."""
-
-    system: "SharedSystem"
-    columns: Mapping[str, float]
-    measure: Callable[[Floats], Mapping[str, float | str]]
-    remark: str
 
 
 class Setting(NamedTuple):
@@ -71,11 +61,12 @@ class Method(Labelled):
 
     @classmethod
     def suits(cls, setting: Setting) -> bool:
+        """Whether it solves such a problem in that dimension."""
         return setting.problem.type in cls.problems and setting.dim in cls.dimensions
 
     @property
     def symmetric(self) -> bool:
-        """Whether its matrices are."""
+        """Whether its matrices are symmetric."""
         return True
 
     @property
@@ -84,26 +75,19 @@ class Method(Labelled):
         """What to try when the matrix is indefinite."""
 
     @abstractmethod
-    def discretise(self, domain: Domain, problem: Problem) -> Discretisation: ...
+    def discretise(self, domain: Domain, problem: Problem) -> Discretisation:
+        """Assemble the problem on one level's mesh."""
 
     @abstractmethod
     def check(self, setting: Setting) -> None:
         """Refuse options that do not fit a setting which suits the method."""
-
-    def check_shared(self, setting: Setting) -> None:
-        """Refuse what `share` cannot do."""
-        raise InputError(f"{self.type} does not run on the backend petsc; linear cutfem and multiplier do")
-
-    def share(self, domain: Domain, problem: Problem, ranks: Ranks) -> Share:
-        """Discretise this rank's part."""
-        raise NotImplementedError
 
     @abstractmethod
     def offers(self, problem: Problem) -> tuple[str, ...]:
         """What its systems have that a preconditioner may need, such as named subspaces."""
 
     def measures(self, problem: Problem) -> tuple[str, ...]:
-        """Those that mean something for its matrices."""
+        """The `MEASURES` that mean something for its matrices."""
         return MEASURES if self.symmetric else ("condition", "spectrum")
 
     @abstractmethod
@@ -119,7 +103,8 @@ class CuttingMethod(Method):
         return self.cut_and_discretise(domain.mesh, domain.level_set(), problem.data(domain.mesh.dim))
 
     @abstractmethod
-    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation: ...
+    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
+        """Cut the mesh by the level set, and assemble the problem on it."""
 
 
 METHODS = Registry[Method]("method", default="cutfem")

@@ -2,17 +2,23 @@
 
 import numpy as np
 
-from cutprecond.fem.cut import Cut
-from cutprecond.fem.hidden_gaps import hidden_gaps
-from cutprecond.fem.inclusions import bridged_gaps, stiff_side
-from cutprecond.problem.equations import Diffusion
+from cutprecond.core.columns import MEASURE, Section, count_column
+from cutprecond.cut.cut_mesh import Cut
+from cutprecond.cut.gaps import bridged_gaps, hidden_gaps
+from cutprecond.fem.components import stiff_material
+from cutprecond.physics.diffusion import Diffusion
 from cutprecond.problem.field import format_point
 
 _DEFECT = 1e-5
+"""The rules of a smooth Γ satisfy the divergence theorem far better than this."""
+
+CUT_COLUMNS = {"cut_cells": count_column(Section.GEOMETRY), "volume": MEASURE, "surface": MEASURE}
+"""The result columns that `describe_cut` gives."""
 
 
 def describe_cut(cut: Cut, problem: Diffusion) -> tuple[dict[str, float], str]:
     """The result columns of the geometry, and remarks on it."""
+    cut = cut.owned
     ranks = cut.mesh.ranks
     count = ranks.total(len(cut.cells))
     volume, surface = ranks.total(np.array(cut.measure())).tolist()
@@ -37,7 +43,7 @@ def _remark_on_size(cut: Cut, cut_cells: int, volume: float) -> str:
 
 
 def _remark_on_gaps(cut: Cut, problem: Diffusion) -> str:
-    stiff = stiff_side(cut, problem)
+    stiff = stiff_material(cut, problem.laws)
     if stiff is None:
         return ""
     if (gaps := bridged_gaps(cut, stiff)).size:

@@ -31,7 +31,8 @@ class Branches:
                 factor = node.operands[1].value
                 known[node] = first * (factor if isinstance(first, Expression) else 1 if factor > 0 else -1)
                 continue
-            both, deciding = (first, known[node.operands[1]]), -1 if node.operation == "min" else 1
+            both = (first, known[node.operands[1]])
+            deciding = -1 if node.operation == "min" else 1
             left = [operand for operand in both if isinstance(operand, Expression)]
             if deciding in both or not left:
                 known[node] = deciding if deciding in both else -deciding

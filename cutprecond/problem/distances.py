@@ -37,16 +37,20 @@ class Border(ABC):
 @lru_cache(maxsize=4)
 def sample_distance(border: Border, lattice: Lattice) -> Samples:
     """On a lattice from `lattice_around`. Raises `unresolved` if a part of the shape falls between its points."""
-    first, spacing = np.array(lattice.lower), np.array(lattice.spacing)
+    first = np.array(lattice.lower)
+    spacing = np.array(lattice.spacing)
     counts = np.round((lattice.upper - first) / spacing).astype(int)
 
     def exact(chosen: Mask, stride: int) -> Floats:
         return border.signed_distance(first[:, None] + stride * spacing[:, None] * np.array(np.nonzero(chosen)))
 
     known = np.ones(counts // _STRIDE + 1, bool)
-    values, stride, diagonal = exact(known, _STRIDE).reshape(known.shape), _STRIDE, float(np.linalg.norm(spacing))
+    values = exact(known, _STRIDE).reshape(known.shape)
+    stride = _STRIDE
+    diagonal = float(np.linalg.norm(spacing))
     while stride > 1:
-        values, stride = _halve(values), stride // 2
+        values = _halve(values)
+        stride = stride // 2
         # A distance changes no faster than the position. So the points that are passed over, and all that are
         # interpolated from them, have the right sign and lie at least a diagonal away.
         near = np.abs(values) <= 2 * stride * diagonal
@@ -59,7 +63,8 @@ def sample_distance(border: Border, lattice: Lattice) -> Samples:
 
 def lattice_around(border: Border, mesh: Lattice) -> Lattice:
     """The part of a mesh's lattice that holds the shape, with its spacing halved or doubled to suit."""
-    origin, spacing = np.array(mesh.lower), np.array(mesh.spacing)
+    origin = np.array(mesh.lower)
+    spacing = np.array(mesh.spacing)
     low, high = (np.clip(corner, origin, mesh.upper) for corner in (border.points.min(1), border.points.max(1)))
     while 0 < ((high - low) / spacing).max() < _LEAST_CELLS[len(origin)] and spacing.min() > 1e-6 * max(mesh.spacing):
         spacing = spacing / 2
@@ -76,7 +81,8 @@ def _halve(values: Floats) -> Floats:
         coarse = np.moveaxis(values, axis, 0)
         values = np.empty([2 * count - 1 if a == axis else count for a, count in enumerate(values.shape)])
         fine = np.moveaxis(values, axis, 0)
-        fine[::2], fine[1::2] = coarse, (coarse[:-1] + coarse[1:]) / 2
+        fine[::2] = coarse
+        fine[1::2] = (coarse[:-1] + coarse[1:]) / 2
     return values
 
 

@@ -90,7 +90,8 @@ def sampled(samples: Samples, derivative: int = VALUE) -> Expression:
     return Expression("sampled", value=derivative, samples=samples)
 
 
-ZERO, ONE = constant(0), constant(1)
+ZERO = constant(0)
+ONE = constant(1)
 
 
 def apply(operation: str, *arguments: Expression | float) -> Expression:
@@ -99,7 +100,8 @@ def apply(operation: str, *arguments: Expression | float) -> Expression:
     if all(operand.is_constant for operand in operands):
         with np.errstate(all="ignore"):
             return constant(OPERATIONS[operation].fold(*(np.float64(a.value) for a in operands)))
-    a, b = operands[0], operands[-1]
+    a = operands[0]
+    b = operands[-1]
     if operation in ("add", "multiply") and a.is_constant:
         a, b = operands = b, a
     if operation in ("add", "subtract") and b.equals(0):

@@ -53,11 +53,11 @@ class Field:
         return values.reshape(len(values), *points.shape[1:])
 
 
-def by_side(fields: Sequence[Field], sides: Ints, points: Floats) -> Floats:
-    """At each point (dim, n), its own side's field."""
-    values = np.empty(len(sides))
-    for side, field in enumerate(fields):
-        own = sides == side
+def by_material(fields: Sequence[Field], materials: Ints, points: Floats) -> Floats:
+    """At each point (dim, n), the field of its own material."""
+    values = np.empty(len(materials))
+    for material, field in enumerate(fields):
+        own = materials == material
         values[own] = field(points[:, own]) if field.constant is None else field.constant
     return values
 

@@ -43,8 +43,11 @@ def execute(instructions: Ints, r: Floats, size: int) -> None:
         return
     end = int(np.int64(instructions[0, 0]))
     for k in range(1, end):
-        code, t = instructions[k, 0], instructions[k, 1]
-        a, b, c = instructions[k, 2], instructions[k, 3], instructions[k, 4]
+        code = instructions[k, 0]
+        t = instructions[k, 1]
+        a = instructions[k, 2]
+        b = instructions[k, 3]
+        c = instructions[k, 4]
         if code == _MULTIPLY:
             for i in range(size):
                 r[t, i] = r[a, i] * r[b, i]
@@ -89,7 +92,10 @@ def execute_once(instructions: Ints, r: Floats) -> None:
     """Run a program on one point, with one number in each register."""
     end = int(np.int64(instructions[0, 0]))
     for k in range(1, end):
-        code, a, b, c = instructions[k, 0], r[instructions[k, 2]], r[instructions[k, 3]], r[instructions[k, 4]]
+        code = instructions[k, 0]
+        a = r[instructions[k, 2]]
+        b = r[instructions[k, 3]]
+        c = r[instructions[k, 4]]
         if code == _MULTIPLY:
             result = a * b
         elif code == _PRODUCT_PLUS:
@@ -115,7 +121,8 @@ def evaluate(instructions: Ints, constants: Floats, outputs: Ints, count: int, p
     r = make_registers(constants, count)
     finite = True
     for first in range(0, points.shape[1], BLOCK):
-        start, size = np.uint64(first), min(BLOCK, points.shape[1] - first)
+        start = np.uint64(first)
+        size = min(BLOCK, points.shape[1] - first)
         for axis in range(len(points)):
             for j in range(np.uint64(size)):
                 r[axis, j] = points[axis, start + j]
@@ -128,7 +135,8 @@ def evaluate(instructions: Ints, constants: Floats, outputs: Ints, count: int, p
     return finite
 
 
-LOG2_HIGH, LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+LOG2_HIGH = 0.6931471803691238
+LOG2_LOW = 1.9082149292705877e-10
 EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 
 

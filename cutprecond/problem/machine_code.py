@@ -17,12 +17,13 @@ WORTH_IT = 30_000_000
 """Points."""
 
 _LANES = 16  # several vectors, whose steps do not wait for each other
-_VECTOR, _INTEGERS = ir.VectorType(ir.DoubleType(), _LANES), ir.VectorType(ir.IntType(64), _LANES)
+_VECTOR = ir.VectorType(ir.DoubleType(), _LANES)
+_INTEGERS = ir.VectorType(ir.IntType(64), _LANES)
 _NAMES = {code: name for name, code in CODES.items()}
 
 
 def with_machine_code(program: Program) -> Program:
-    """The same program, but faster if all its operations vectorise."""
+    """A program that gives the same, but faster if all its operations vectorise."""
     steps = program.instructions[1 : program.instructions[0, 0]].tolist()
     if not all(hasattr(_Writer, _NAMES[step[0]]) for step in steps):
         return program
@@ -46,12 +47,14 @@ def _load(source: str) -> Any:
 
 def _write(steps: list[list[int]], constants: list[float], outputs: list[int]) -> str:
     """run(registers, size), which may compute a few points too many."""
-    module, index = ir.Module(), ir.IntType(64)
+    module = ir.Module()
+    index = ir.IntType(64)
     run = ir.Function(module, ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer(), index]), "run")
     entry, loop, end = (run.append_basic_block() for _ in range(3))
     ir.IRBuilder(entry).branch(loop)
     builder = ir.IRBuilder(loop)
-    first, writer = builder.phi(index), _Writer(builder)
+    first = builder.phi(index)
+    writer = _Writer(builder)
 
     def place(register: int) -> Any:
         return builder.bitcast(
@@ -114,7 +117,8 @@ class _Writer:
     def exp(self, a: Any, *_: Any) -> Any:
         clipped = self.min(self.max(a, _all(-750.0)), _all(750.0))
         k = self._call("floor", self.product_plus(clipped, _all(1 / np.log(2)), _all(0.5)))
-        rest, series = self.product_plus(k, _all(-LOG2_LOW), self.product_plus(k, _all(-LOG2_HIGH), clipped)), _all(0.0)
+        rest = self.product_plus(k, _all(-LOG2_LOW), self.product_plus(k, _all(-LOG2_HIGH), clipped))
+        series = _all(0.0)
         for coefficient in EXP_SERIES:
             series = self._call("fmuladd", series, rest, _all(coefficient))
         half = self._call("floor", self.multiply(k, _all(0.5)))
@@ -132,7 +136,8 @@ class _Writer:
         )
 
     def _call(self, name: str, *operands: Any) -> Any:
-        module, name = self._builder.module, f"llvm.{name}.v{_LANES}f64"
+        module = self._builder.module
+        name = f"llvm.{name}.v{_LANES}f64"
         function = module.globals.get(name) or ir.Function(
             module, ir.FunctionType(_VECTOR, [_VECTOR] * len(operands)), name
         )

@@ -32,10 +32,12 @@ class Polygon(Border):
         """By the two sides at the nearest corner. Beyond the ends of both, the sum of their normals gives the sign."""
         corner = self._tree.query(points.T)[1]
         pair = np.array([corner - 1, corner])
-        offsets, sides = points[:, None] - self.points[:, pair], self._sides[:, pair]
+        offsets = points[:, None] - self.points[:, pair]
+        sides = self._sides[:, pair]
         along = np.clip((offsets * sides).sum(axis=0) / (sides * sides).sum(axis=0), 0, 1)
         gaps = offsets - along * sides
-        lengths, heights = np.hypot(*gaps), (gaps * self._normals[:, pair]).sum(axis=0)
+        lengths = np.hypot(*gaps)
+        heights = (gaps * self._normals[:, pair]).sum(axis=0)
         at_corner = (along[0] == 1) & (along[1] == 0)
         height = np.where(at_corner, heights.sum(axis=0), np.where(lengths[0] < lengths[1], *heights))
         distances: Floats = np.copysign(lengths.min(axis=0), height)

@@ -80,7 +80,8 @@ def _allocate(steps: Sequence[tuple[str, float, float]], outputs: Sequence[int],
     last_use = {operand: i for i, (_, *operands) in operations.items() for operand in operands}
     register = {step: place for place, step in enumerate([0, 1, 2, *constants])}
     kept = {*register, *outputs}
-    count, instructions = len(register), []
+    count = len(register)
+    instructions = []
     free: list[int] = []
     for i, (code, *operands) in operations.items():
         if not free:

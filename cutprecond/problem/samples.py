@@ -56,8 +56,11 @@ def interpolate(memory: Ints, start: int, derivative: int, x: float, y: float, z
     """The function whose words begin at `memory.flat[start]`, or its derivative along an axis."""
     i, along_x, beyond_x = _weights(memory, start, x, derivative == 0)
     j, along_y, beyond_y = _weights(memory, start + 1, y, derivative == 1)
-    rows, layers = int(_number(memory, start + 7)), int(_number(memory, start + 8))
-    k, along_z, beyond_z = 0, (1.0 * (derivative != 2), 0.0, 0.0, 0.0), 0.0
+    rows = int(_number(memory, start + 7))
+    layers = int(_number(memory, start + 8))
+    k = 0
+    along_z = (1.0 * (derivative != 2), 0.0, 0.0, 0.0)
+    beyond_z = 0.0
     if layers > 1:
         k, along_z, beyond_z = _weights(memory, start + 2, z, derivative == 2)
     total = 0.0
@@ -80,11 +83,13 @@ def _weights(
     memory: Ints, start: int, x: float, derivative: bool
 ) -> tuple[int, tuple[float, float, float, float], float]:
     """Along one axis: the first of four samples, their weights, and how far x lies beyond the lattice."""
-    spacing, last = _number(memory, start + 3), _number(memory, start + 6) - 2
+    spacing = _number(memory, start + 3)
+    last = _number(memory, start + 6) - 2
     position = (x - _number(memory, start)) / spacing
     within = min(position, last) if position > 1 else 1.0  # also for NaN
     cell = min(np.floor(within), last - 1)
-    t, s = within - cell, 1 - (within - cell)
+    t = within - cell
+    s = 1 - (within - cell)
     if derivative:
         half = 0.5 / spacing
         weights = (half * s * (3 * t - 1), half * t * (9 * t - 10), half * s * (10 - 9 * s), half * t * (1 - 3 * s))

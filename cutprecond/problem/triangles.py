@@ -38,8 +38,10 @@ class Triangles(Border):
     """Vertices (3, n), and triangles (m, 3) that run anticlockwise as seen from outside."""
 
     def __init__(self, points: Floats, faces: Ints) -> None:
-        self.points, self.faces = points, np.ascontiguousarray(faces, np.int64)
-        self._lower, self._size = points.min(axis=1), float(np.ptp(points, axis=1).max())
+        self.points = points
+        self.faces = np.ascontiguousarray(faces, np.int64)
+        self._lower = points.min(axis=1)
+        self._size = float(np.ptp(points, axis=1).max())
         self._unit = self._scaled(points)  # libigl's tolerances are absolute
         self._trees: dict[str, Any] = {}
         weakref.finalize(self, self._trees.clear)  # libigl prints a page about any that are alive at the exit
@@ -65,7 +67,8 @@ class Triangles(Border):
     def inverted_at(self) -> Floats | None:
         """A point of a part whose triangles mostly face the inside. A small fold does no harm."""
         chosen, centres, _, before = self._probes
-        parts, inward = self._part_numbers[chosen], before < -0.5
+        parts = self._part_numbers[chosen]
+        inward = before < -0.5
         votes = np.bincount(parts, np.linalg.norm(self.areas[:, chosen], axis=0) * np.where(inward, 1, -1))
         inward &= votes[parts] > 0
         return centres[:, inward.argmax()] if inward.any() else None
@@ -82,7 +85,8 @@ class Triangles(Border):
         Triangles that are too large are quartered. Where they are too small, the shortest edges are collapsed.
         That fails, and gives None, if parts touch along edges or at points.
         """
-        igl, sizes = libigl(), np.linalg.norm(self.areas, axis=0)
+        igl = libigl()
+        sizes = np.linalg.norm(self.areas, axis=0)
         wanted = max(int(2 * sizes.sum() / width**2), _LEAST_FACES)
         if len(self.faces) <= _LEEWAY * wanted:
             points, faces = igl.upsample(self._unit, self.faces, max(int(math.log(wanted / len(self.faces), 4)), 0))

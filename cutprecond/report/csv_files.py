@@ -9,9 +9,9 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+from cutprecond.core.columns import COLUMNS, Row, Value
 from cutprecond.core.errors import InputError
 from cutprecond.core.files import decode_exactly, plain_spaces, read_bytes, read_number
-from cutprecond.report.columns import COLUMNS, Row, Value
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 """A spreadsheet would evaluate text that starts so. An apostrophe in front keeps it text."""

@@ -4,8 +4,8 @@ import base64
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 
+from cutprecond.core.columns import format_value
 from cutprecond.core.errors import Status
-from cutprecond.report.columns import format_value
 from cutprecond.report.results import Results
 from cutprecond.report.tables import Table
 
@@ -71,7 +71,8 @@ def format_page(
 
 
 def _verdict(results: Results) -> Iterator[str]:
-    good, count = sum(row["status"] == Status.CONVERGED for row in results.rows), len(results.rows)
+    good = sum(row["status"] == Status.CONVERGED for row in results.rows)
+    count = len(results.rows)
     yield f"<p{' class=bad' * (good < count)}>{good} of {count} solves converged.</p>"
     if noted := [row for row in results.rows if row.get("message")]:
         texts = (f"{results.name(row)}: {row['status']}: {row['message']}" for row in noted[:_MAX_LINES])

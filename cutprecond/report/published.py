@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from cutprecond.core.columns import COLUMNS, Row, Value, format_value
 from cutprecond.core.errors import suggest
-from cutprecond.report.columns import COLUMNS, Row, Value, format_value
 from cutprecond.report.csv_files import read_sheet
 from cutprecond.report.results import ranks, select
 from cutprecond.report.spelling import Spelling, as_typed

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 
+from cutprecond.core.columns import COLUMNS, ORDERS, SERIES, Row, Value, format_value
 from cutprecond.core.errors import Status
-from cutprecond.report.columns import COLUMNS, ORDERS, Row, Value, format_value
 
 
 class Results:
@@ -18,8 +18,11 @@ class Results:
 
     @property
     def columns(self) -> list[str]:
-        present = {name for row in self.rows for name in row}
-        return [*self.keys, *(name for name, column in COLUMNS.items() if column.always or name in present)]
+        """The swept keys, the declared columns, and any others that a row has, as one from a later version may."""
+        present = dict.fromkeys(name for row in self.rows for name in row)
+        *declared, message = (name for name, column in COLUMNS.items() if column.always or name in present)
+        others = [name for name in present if name not in (*COLUMNS, *SERIES, *self.keys)]
+        return [*self.keys, *declared, *others, message]
 
     @cached_property
     def systems(self) -> list[list[Row]]:
@@ -103,7 +106,8 @@ def best_row(rows: Sequence[Row]) -> Row:
     """
 
     def doubt(row: Row) -> float:
-        residual, steps = row.get("residual"), row.get("iterations")
+        residual = row.get("residual")
+        steps = row.get("iterations")
         if row["status"] != Status.CONVERGED or not isinstance(residual, int | float):
             return math.inf
         return residual * (1 + steps) ** 2 if isinstance(steps, int | float) else residual
@@ -129,7 +133,9 @@ def with_orders(rows: Sequence[Row], series: Sequence[str]) -> list[Row]:
     ordered = [{name: value for name, value in row.items() if name not in ORDERS} for row in rows]
     for row in ordered:
         for order, column in ORDERS.items():
-            error, h, key = row.get(error_column(row, column)), row.get("h"), (order, *select(row, series))
+            error = row.get(error_column(row, column))
+            h = row.get("h")
+            key = (order, *select(row, series))
             if isinstance(error, int | float) and isinstance(h, int | float) and error > 0:
                 if key in last and last[key][1] != h:
                     row[order] = math.log(last[key][0] / error) / math.log(last[key][1] / h)
@@ -145,7 +151,8 @@ def with_relative_dofs(rows: list[Row], keys: Sequence[str]) -> list[Row]:
     for row in rows:
         row.pop("relative_dofs", None)
     for members in grouped(rows, keys):
-        last, solved = members[-1]["method"], [row for row in members if row.get("error_l2") and row.get("dofs")]
+        last = members[-1]["method"]
+        solved = [row for row in members if row.get("error_l2") and row.get("dofs")]
         by_level = {row["level"]: _logarithms(row) for row in solved if row["method"] == last}
         for row in (row for row in solved if row["method"] != last):
             error, dofs = _logarithms(row)
@@ -157,7 +164,8 @@ def with_relative_dofs(rows: list[Row], keys: Sequence[str]) -> list[Row]:
 
 
 def _logarithms(row: Row) -> tuple[float, float]:
-    error, dofs = row["error_l2"], row["dofs"]
+    error = row["error_l2"]
+    dofs = row["dofs"]
     assert isinstance(error, int | float) and isinstance(dofs, int | float)
     return math.log(error), math.log(dofs)
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from cutprecond.core.columns import Row, Value
 from cutprecond.core.errors import InputError
 from cutprecond.core.files import latest
-from cutprecond.report.columns import Row, Value
 from cutprecond.report.csv_files import format_csv, read_csv
 from cutprecond.report.results import Results
 from cutprecond.report.spelling import Spelling

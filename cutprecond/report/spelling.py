@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Self
 
+from cutprecond.core.columns import Row, Value
 from cutprecond.core.files import plain_spaces, read_number
-from cutprecond.report.columns import Row, Value
 
 
 def as_saved(text: str) -> Hashable:

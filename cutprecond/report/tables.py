@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from tabulate import tabulate
 
+from cutprecond.core.columns import COLUMNS, ORDERS, Row, Section, Value, format_value, in_section
 from cutprecond.core.errors import Status
-from cutprecond.report.columns import COLUMNS, ORDERS, Row, Value, format_value
 from cutprecond.report.csv_files import format_lines
 from cutprecond.report.published import Published
 from cutprecond.report.results import Results, seconds, varying
@@ -59,7 +59,8 @@ class Table:
 def make_tables(results: Results, published: Published, *, times: bool = False) -> dict[str, Table]:
     """The tables by name, each with one line per system."""
     naming = [*results.keys, "method", "level"]
-    systems, lines = results.systems, results.by_system
+    systems = results.systems
+    lines = results.by_system
 
     def entries(columns: Sequence[str]) -> list[Entry]:
         found = []
@@ -76,14 +77,14 @@ def make_tables(results: Results, published: Published, *, times: bool = False) 
             found.append(Entry(f"{prefix}{label}", column, ours, [published.value(row, column) for row in rows]))
         return [entry for entry in found if _filled(entry.ours)]
 
-    sizes = [name for name in COLUMNS if name.startswith("dofs")]
+    sizes = ["dofs", *in_section(Section.UNKNOWNS)]
     errors = [name for order, error in ORDERS.items() for name in (error, error.replace("error", "estimate"), order)]
     accuracy = (
         "Unknowns, errors and orders." if any(row.get("error_l2") is not None for row in results.rows) else "Unknowns."
     )
     if results.estimated:
         accuracy = "Unknowns, and estimates of the errors and their orders from the distance to the finest level."
-    qualities = ["conservation", "patch_stability", "unmatched_cells", "relative_dofs"]
+    qualities = in_section(Section.QUALITY, Section.COMPARISON)
     counts = by_preconditioner("iterations") + by_preconditioner("condition_preconditioned", "condition_")
     counts += by_preconditioner("inner_iterations", "inner_") + by_preconditioner("eigenvalue_min", "eigenvalue_min_")
     tables = {

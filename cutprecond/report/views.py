@@ -47,7 +47,8 @@ def solution_view(solution: Solution) -> Arrays:
 
     batches = (np.ascontiguousarray(points[:, part]) for part in slices(points.shape[1], POINTS_PER_BATCH))
     table = np.hstack(list(in_order(solution.sample, batches)))
-    level, values = table[0].reshape(arrays["shape"]), table[1:].reshape(-1, *arrays["shape"])
+    level = table[0].reshape(arrays["shape"])
+    values = table[1:].reshape(-1, *arrays["shape"])
     if plane and len(values) == 3:
         values = values[[*np.delete(np.arange(3), plane[0]), plane[0]]]
     narrow = 1e-30 < np.nanmax(np.abs(values), initial=0) < 1e30

@@ -37,18 +37,22 @@ def write_vtu(solution: Solution, path: Path) -> None:
 
 def _draw(solution: Solution, task: Callable[[], Simplices]) -> _Patch | None:
     side, owners, corners = task()
-    dim, (lower, upper) = len(corners), solution.bounds[:, :, None, None]
+    dim = len(corners)
+    (lower, upper) = solution.bounds[:, :, None, None]
     bits = 62 // dim
     rounded = np.round((corners - lower) / (upper - lower) * (2**bits - 3)).astype(np.int64) + 1
     places = sum((row << bits * axis for axis, row in enumerate(rounded)), np.zeros_like(rounded[0]))
     whole = np.diff(np.sort(places, axis=0), axis=0).all(axis=0)  # the others are slivers with corners in one place
     if not whole.any():
         return None
-    owners, corners, places = owners[whole], corners[:, :, whole], places[:, whole]
+    owners = owners[whole]
+    corners = corners[:, :, whole]
+    places = places[:, whole]
 
     keys = np.array([np.tile(side + 2 * owners * (not solution.continuous), dim + 1), places.ravel()])
     first, numbers = _distinct(keys)
-    points, cells = corners.reshape(dim, -1).take(first, axis=1), numbers.reshape(places.shape)
+    points = corners.reshape(dim, -1).take(first, axis=1)
+    cells = numbers.reshape(places.shape)
     a, b, *c = (corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)
     inverted = ((np.cross(a, b, axis=0) * c[0]).sum(axis=0) if c else a[0] * b[1] - a[1] * b[0]) < 0
     cells[:2, inverted] = cells[1::-1, inverted]  # VTK's volumes have a sign

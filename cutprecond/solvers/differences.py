@@ -14,8 +14,8 @@ from cutprecond.core.jit import ordered_kernel
 from cutprecond.core.sparse import parts
 from cutprecond.core.stencils import Matrix
 from cutprecond.core.threads import over_ranges
+from cutprecond.solvers.kernels.matrix_vector import multiply_differences
 from cutprecond.solvers.operator import Assembled, Operator
-from cutprecond.solvers.products import multiply_differences
 
 _ROWS_PER_THREAD = 30_000
 
@@ -83,7 +83,8 @@ def _enriched_product(
 ) -> None:
     """A nodal row takes differences from its own unknown, and any other from the first unknown that it has."""
     for row in range(start, stop):
-        low, high = starts[row], starts[row + 1]
+        low = starts[row]
+        high = starts[row + 1]
         centre = x[row] if row < nodal or low == high else x[columns[low]]
         total = row_sums[row] * centre
         for k in range(low, high):

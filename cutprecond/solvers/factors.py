@@ -7,7 +7,7 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
-from cutprecond.solvers.cycle import COARSEST
+from cutprecond.solvers.multigrid.cycle import COARSEST
 from cutprecond.solvers.system import Apply
 
 _NEGATIVE_PIVOT = "the matrix is not positive definite: a pivot is not positive"

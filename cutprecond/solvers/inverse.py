@@ -7,14 +7,14 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
-from cutprecond.solvers.algebraic import Coarsening, algebraic_prolongations
-from cutprecond.solvers.cg import conjugate_gradients
-from cutprecond.solvers.cycle import Invert, Smoothing, galerkin_cycle
 from cutprecond.solvers.factors import factorise, factorise_saddle
-from cutprecond.solvers.fgmres import flexible_gmres
-from cutprecond.solvers.gauss_seidel import inverse_diagonal
-from cutprecond.solvers.products import residual
-from cutprecond.solvers.stopping import StoppingRule
+from cutprecond.solvers.kernels.gauss_seidel import inverse_diagonal
+from cutprecond.solvers.kernels.matrix_vector import residual
+from cutprecond.solvers.krylov.cg import conjugate_gradients
+from cutprecond.solvers.krylov.fgmres import flexible_gmres
+from cutprecond.solvers.krylov.stopping import StoppingRule
+from cutprecond.solvers.multigrid.algebraic import Coarsening, algebraic_prolongations
+from cutprecond.solvers.multigrid.cycle import Invert, Smoothing, galerkin_cycle
 from cutprecond.solvers.system import Apply, System
 
 _CHEAP = {2: 300_000, 3: 10_000}
@@ -31,10 +31,11 @@ _DEEP = 3
 
 
 def direct_inverse(system: System) -> Apply:
-    """By a factorisation. That of a saddle point system is slightly perturbed, and needs refining."""
+    """A⁻¹ by a factorisation. That of a saddle point system is slightly perturbed, and needs refining."""
     if system.saddle is None:
         return factorise(system.matrix, definite=system.definite)
-    saddle, solve = system.saddle, factorise_saddle(system.matrix, system.saddle.primal.size)
+    saddle = system.saddle
+    solve = factorise_saddle(system.matrix, system.saddle.primal.size)
     return lambda rhs: saddle.without_constant(solve(saddle.without_constant(rhs.copy())))
 
 
@@ -44,7 +45,8 @@ def exact_inverse(system: System) -> Apply:
         return partial(_refined, system.matrix, direct_inverse(system))
     if system.size <= _CHEAP[system.dim]:
         return direct_inverse(system)
-    rule, cycle = StoppingRule(1e-13, 2000, "preconditioned" if system.definite else "residual"), best_cycle(system)
+    rule = StoppingRule(1e-13, 2000, "preconditioned" if system.definite else "residual")
+    cycle = best_cycle(system)
     iterate = conjugate_gradients if system.definite else partial(flexible_gmres, restart=30)
 
     def solve(rhs: Floats) -> Floats:
@@ -57,7 +59,7 @@ def exact_inverse(system: System) -> Apply:
 
 
 def repeated_inverse(system: System) -> Apply:
-    """The same for fifty solves or more, which in 2D pay for a far larger factorisation."""
+    """A⁻¹ to rounding, for fifty solves or more, which in 2D pay for a far larger factorisation."""
     if system.dim == 2 and system.stored.nnz <= _WORTH_FACTORISING:
         return factorise(system.matrix, definite=False)  # the check of the pivots would copy a factor
     return exact_inverse(system)
@@ -73,7 +75,7 @@ def _refined(matrix: sparse.csr_array, inverse: Apply, rhs: Floats) -> Floats:
 
 def best_cycle(system: System) -> Apply:
     """The default V-cycle: geometric if the system has a hierarchy, else algebraic."""
-    if system.prolongations is None:
+    if system.hierarchy.prolongations is None:
         return algebraic_cycle(system)
     return geometric_cycle(system, best_smoothing(system))
 
@@ -84,13 +86,15 @@ def best_smoothing(system: System, sweeps: int = 1) -> Smoothing:
     A coarse level inherits the finest level's Nitsche penalty, which is ever stronger beside its own stiffness.
     """
 
+    near = system.hierarchy.near_interface
+
     def solver(depth: int) -> Invert | None:
-        exact = depth < system.stiff_levels or (system.dim == 2 and depth >= _DEEP)
-        return partial(factorise, definite=system.definite) if exact and len(system.near_interface) else None
+        exact = depth < system.hierarchy.stiff_levels or (system.dim == 2 and depth >= _DEEP)
+        return partial(factorise, definite=system.definite) if exact and len(near) else None
 
     if system.components > 1:
-        return Smoothing(_VECTOR_SWEEPS * sweeps, near_interface=system.near_interface, interface_solver=solver)
-    return Smoothing(sweeps, growing=True, near_interface=system.near_interface, interface_solver=solver)
+        return Smoothing(_VECTOR_SWEEPS * sweeps, near_interface=near, interface_solver=solver)
+    return Smoothing(sweeps, growing=True, near_interface=near, interface_solver=solver)
 
 
 def geometric_cycle(system: System, smoothing: Smoothing, cycles: int = 1) -> Apply:
@@ -100,19 +104,16 @@ def geometric_cycle(system: System, smoothing: Smoothing, cycles: int = 1) -> Ap
         return exact_inverse(system.like(coarsest))
 
     smoothing = replace(smoothing, definite=system.definite)
-    return galerkin_cycle(
-        system.stored, system.prolongations() if system.prolongations else (), invert, smoothing, cycles
-    )
+    prolongations = system.hierarchy.prolongations
+    return galerkin_cycle(system.stored, prolongations() if prolongations else (), invert, smoothing, cycles)
 
 
 def algebraic_cycle(system: System, kind: Coarsening = "aggregation", cycles: int = 1) -> Apply:
     """V-cycles on PyAMG's hierarchy, with its default of a symmetric sweep before and after."""
     if system.definite:
         inverse_diagonal(system.matrix)  # refuses an indefinite matrix before PyAMG stumbles over it
-    invert, smoothing = (
-        partial(factorise, definite=system.definite),
-        Smoothing(symmetric=True, definite=system.definite),
-    )
+    invert = partial(factorise, definite=system.definite)
+    smoothing = Smoothing(symmetric=True, definite=system.definite)
     return galerkin_cycle(
         system.stored, algebraic_prolongations(system.matrix, kind, system.components), invert, smoothing, cycles
     )

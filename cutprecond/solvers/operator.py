@@ -7,8 +7,8 @@ from typing import ClassVar
 from cutprecond.core.arrays import Floats
 from cutprecond.core.ranks import ALONE, Ranks
 from cutprecond.core.stencils import Matrix
-from cutprecond.solvers.products import absolute_product, multiply
-from cutprecond.solvers.vectors import dot
+from cutprecond.solvers.kernels.matrix_vector import absolute_product, multiply
+from cutprecond.solvers.kernels.vectors import dot
 
 
 class Operator(ABC):
@@ -65,7 +65,9 @@ class RowScaled(Operator):
     """diag(scaling) times an operator."""
 
     def __init__(self, operator: Operator, scaling: Floats) -> None:
-        self.operator, self.scaling, self.ranks = operator, scaling, operator.ranks
+        self.operator = operator
+        self.scaling = scaling
+        self.ranks = operator.ranks
 
     def multiply(self, x: Floats) -> Floats:
         return self.scaling * self.operator.multiply(x)

@@ -13,7 +13,7 @@ from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError, suggest
 from cutprecond.solvers import system as private
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS
-from cutprecond.solvers.saddle import SADDLE
+from cutprecond.solvers.saddle.blocks import SADDLE
 
 
 class System:
@@ -39,8 +39,9 @@ class System:
 
     @cached_property
     def prolongations(self) -> list[sparse.csr_array]:
-        """Those of `multigrid`, finest first. The list is empty if there is no hierarchy."""
-        return list(map(_copy, self._system.prolongations())) if self._system.prolongations else []
+        """The prolongations of `multigrid`, finest first. The list is empty if there is no hierarchy."""
+        prolongations = self._system.hierarchy.prolongations
+        return list(map(_copy, prolongations())) if prolongations else []
 
     def restrict(self, subspace: str) -> "System":
         """EᵀAE x = Eᵀb, on one of the `subspaces`."""
@@ -58,8 +59,9 @@ class System:
             cause = fault.get("ctx", {}).get("error", fault["msg"])
             raise InputError(": ".join(map(str, [*fault["loc"], *getattr(cause, "key", ()), cause]))) from None
         system = self._system
-        extras = {"inside": system.two_sides, "outside": system.two_sides, "constants": system.constants}
-        offered = [*system.subspaces, *(name for name, part in (extras | {SADDLE: system.saddle}).items() if part)]
+        extras = {"inside": private.TwoSides, "outside": private.TwoSides, "constants": private.Constants}
+        offered = [*system.subspaces, *(name for name, kind in extras.items() if kind in system.extras)]
+        offered += [SADDLE] if system.saddle else []
         if not chosen.works_with(offered):
             usable = ", ".join(
                 option.name for option in PRECONDITIONERS if option.works_with(offered) and "native" in option.backends

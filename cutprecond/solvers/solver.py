@@ -9,15 +9,15 @@ from pydantic import Field
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import Status
 from cutprecond.core.options import Count, Options, Positive
-from cutprecond.solvers.cg import conjugate_gradients
-from cutprecond.solvers.fgmres import flexible_gmres
 from cutprecond.solvers.inverse import exact_inverse
-from cutprecond.solvers.minres import minres
+from cutprecond.solvers.kernels.matrix_vector import multiply
+from cutprecond.solvers.kernels.vectors import norm
+from cutprecond.solvers.krylov.cg import conjugate_gradients
+from cutprecond.solvers.krylov.fgmres import flexible_gmres
+from cutprecond.solvers.krylov.minres import minres
+from cutprecond.solvers.krylov.stopping import Norm, Outcome, StoppingRule
 from cutprecond.solvers.operator import RowScaled
-from cutprecond.solvers.products import multiply
-from cutprecond.solvers.stopping import Norm, Outcome, StoppingRule
-from cutprecond.solvers.system import Iteration, System
-from cutprecond.solvers.vectors import norm
+from cutprecond.solvers.system import AbsoluteTolerance, Iteration, System
 
 EXCUSABLE = (Status.MAX_ITERATIONS, Status.STAGNATED, Status.INDEFINITE)
 
@@ -50,7 +50,8 @@ class Solver(Options):
     def demand(self, system: System) -> System:
         """The system as this solver needs it: for CG, definite."""
         by_cg = self.type in ("auto", "cg") and system.symmetric and system.saddle is None
-        return replace(system, definite=system.definite or by_cg, absolute=self.absolute)
+        system = replace(system, definite=system.definite or by_cg)
+        return system.with_extra(AbsoluteTolerance, AbsoluteTolerance) if self.absolute else system
 
     def solve(self, system: System, iteration: Iteration) -> Outcome:
         """Solve the system. For `direct` the preconditioner is the factorisation, which the loop checks and refines."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,9 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.sparse import csr_from_parts, selection
 from cutprecond.core.stencils import Matrix, check_expansion
-from cutprecond.solvers.galerkin import galerkin
+from cutprecond.solvers.kernels.galerkin import galerkin
+from cutprecond.solvers.kernels.matrix_vector import multiply
 from cutprecond.solvers.operator import Assembled, Operator
-from cutprecond.solvers.products import multiply
 
 Apply: TypeAlias = Callable[[Floats], Floats]
 """A preconditioner at work: takes a residual r, leaves it unchanged, and returns a new vector P⁻¹r."""
@@ -24,34 +24,46 @@ Apply: TypeAlias = Callable[[Floats], Floats]
 Prolongations: TypeAlias = Callable[[], Iterator[sparse.csr_array]]
 """Makes the prolongations of a hierarchy on demand, finest first."""
 
+Extra = TypeVar("Extra")
+
 _NONE = np.empty(0, np.int64)
 
 
+class Hierarchy(NamedTuple):
+    """What multigrid needs to know of a system's unknowns."""
+
+    prolongations: Prolongations | None = None
+    near_interface: Ints = _NONE  # the unknowns of the cut cells, which need more smoothing than the others
+    stiff_levels: int = 0  # on how many of the finest levels those are coupled too tightly for a point smoother
+
+
 class Subspace(NamedTuple):
+    """A subspace of a system's unknowns."""
+
     embedding: sparse.csr_array  # (unknowns, its dimension): its basis vectors are the columns
     prolongations: Prolongations | None
     near_interface: Ints = _NONE
+    components: int = 1  # of the field that it holds
+
+
+class AbsoluteTolerance:
+    """An extra of a system whose solve has an absolute tolerance. Inner iterations may follow suit."""
 
 
 @dataclass(frozen=True)
 class System:
-    """A system A x = b, with what preconditioners may use."""
+    """A system A x = b, with what all preconditioners may use. What only some of them need is among the `extras`."""
 
-    stored: Matrix  # A, in the form that takes the least memory; `saddle`, if there is one
+    stored: Matrix  # A, in the form that takes the least memory; or a `Saddle`
     rhs: Floats
     dim: int  # of the domain, which decides what a factorisation costs
-    prolongations: Prolongations | None = None
-    subspaces: Mapping[str, Callable[[], Subspace]] = field(default_factory=dict)
-    near_interface: Ints = field(default_factory=_NONE.copy)  # the cut cells' unknowns
-    stiff_levels: int = 0  # on how many of the finest levels those are coupled too tightly for a point smoother
-    two_sides: Callable[[], TwoSides] | None = None
-    constants: Callable[[], Constants] | None = None
-    saddle: Saddle | None = None
     components: int = 1  # of a vector field, which are numbered node by node
-    absolute: bool = False  # whether the tolerances of its solve are
     symmetric: bool = True
     definite: bool = True  # whether A is symmetric and must be positive definite, so that anything else is a fault
-    accurate: Operator | None = None  # applies A with less rounding than its stored entries would
+    hierarchy: Hierarchy = field(default_factory=Hierarchy)
+    subspaces: Mapping[str, Callable[[], Subspace]] = field(default_factory=dict)
+    extras: Mapping[type, Callable[[], Any]] = field(default_factory=dict)
+    """By type, what makes it on demand: `TwoSides`, `Constants`, an `Operator` with less rounding than `stored`."""
 
     @property
     def size(self) -> int:
@@ -63,9 +75,26 @@ class System:
         return self.stored.tocsr()
 
     @property
+    def saddle(self) -> Saddle | None:
+        """The blocks of A, if it is the matrix of a saddle point system."""
+        return self.stored if isinstance(self.stored, Saddle) else None
+
+    @property
     def operator(self) -> Operator:
         """A for the Krylov loop."""
-        return self.accurate or Assembled(self.matrix if self.saddle else self.stored)
+        if Operator in self.extras:
+            operator: Operator = self.extras[Operator]()
+            return operator
+        return Assembled(self.matrix if self.saddle else self.stored)
+
+    def extra(self, kind: type[Extra]) -> Extra:
+        """Make the extra of a type. A preconditioner's `needs` ensure that the system has it."""
+        made: Extra = self.extras[kind]()
+        return made
+
+    def with_extra(self, kind: type, make: Callable[[], Any]) -> System:
+        """The system with one more extra, or with another in place of that of this type."""
+        return replace(self, extras={**self.extras, kind: make})
 
     def all_subspaces(self) -> dict[str, Callable[[], Subspace]]:
         """`subspaces`, or for a saddle point system the blocks of its unknowns."""
@@ -74,9 +103,10 @@ class System:
 
         def block(unknowns: Ints, name: str) -> Subspace:
             embedding = selection(unknowns, np.arange(len(unknowns)), (self.size, len(unknowns)))
-            if name == "primal":
-                return Subspace(embedding, saddle.primal.prolongations, saddle.primal.near_interface)
-            return Subspace(embedding, None)
+            if name != "primal":
+                return Subspace(embedding, None)
+            prolongations, near_interface, _ = saddle.primal.hierarchy
+            return Subspace(embedding, prolongations, near_interface, saddle.primal.components)
 
         names = ["primal", *("multiplier" if c.stiffness else "pressure" for c in saddle.constraints)]
         blocks = saddle.split(np.arange(self.size))
@@ -84,14 +114,15 @@ class System:
 
     def restrict(self, subspace: Subspace) -> System:
         """The Galerkin system on a subspace."""
-        embedding, prolongations, near = subspace
-        block = self.like(galerkin(self.matrix if self.saddle else self.stored, embedding))
-        return replace(block, rhs=embedding.T @ self.rhs, prolongations=prolongations, near_interface=near)
+        block = self.like(galerkin(self.matrix if self.saddle else self.stored, subspace.embedding))
+        hierarchy = Hierarchy(subspace.prolongations, subspace.near_interface, self.hierarchy.stiff_levels)
+        return replace(block, rhs=subspace.embedding.T @ self.rhs, components=subspace.components, hierarchy=hierarchy)
 
     def like(self, matrix: Matrix) -> System:
-        """A system of the same kind with another matrix, and nothing else."""
-        plain = System(matrix, np.zeros(matrix.shape[0]), self.dim, stiff_levels=self.stiff_levels)
-        return replace(plain, symmetric=self.symmetric, definite=self.definite)
+        """A system of the same kind with another matrix, without what belongs to this one's unknowns."""
+        hierarchy = Hierarchy(stiff_levels=self.hierarchy.stiff_levels)
+        rhs = np.zeros(matrix.shape[0])
+        return replace(self, stored=matrix, rhs=rhs, hierarchy=hierarchy, subspaces={}, extras={})
 
 
 @dataclass(frozen=True)
@@ -100,14 +131,14 @@ class TwoSides:
 
     system: System  # in a basis in which each unknown belongs to one side
     change: sparse.csr_array  # C: x + Cx takes a solution to that basis, and x − Cx back
-    sides: Ints  # per unknown: 0 inside, 1 outside
+    sides: Ints  # per unknown: its material, which is 0 inside and 1 outside
     on_cut: Mask  # per unknown: whether a cut cell has it
     coefficients: Sequence[float]  # each side's mean on the interface
     energy: sparse.csr_array  # the terms within the sides
     coupling: sparse.csr_array  # the terms on the interface
     mass: Callable[[int], sparse.csr_array]  # of one side
-    parts: Ints  # per unknown: its floating part, on whose constants `energy` vanishes, or −1
-    diameters: Floats  # of those parts
+    floating: Ints  # per unknown: its floating component, on whose constants `energy` vanishes, or −1
+    diameters: Floats  # of those components
     restrict: Callable[[sparse.csr_array, Ints], System]  # gives a matrix on some unknowns their hierarchy
 
 
@@ -174,7 +205,7 @@ class Saddle:
         return self[np.arange(self.shape[0])]
 
     def multiply(self, x: Floats, product: Callable[[Matrix, Floats], Floats] = multiply) -> Floats:
-        """With each block's `product`."""
+        """The matrix times x, where `product` multiplies one block."""
         u, *multipliers = self.split(x)
         first = sum(map(product, self.transposed, multipliers), product(self.primal.stored, u))
         return np.concatenate([first, *(product(constraint.matrix, u) for constraint in self.constraints)])

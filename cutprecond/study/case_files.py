@@ -10,8 +10,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
+from cutprecond.core.columns import Row
 from cutprecond.core.files import install_pending, write_atomically
-from cutprecond.report.columns import Row
 from cutprecond.study.earlier_files import bring_back, discard_earlier, set_aside
 from cutprecond.study.journal import Journal
 

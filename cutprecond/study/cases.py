@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from cutprecond.core.columns import COLUMNS, Row
 from cutprecond.core.errors import CaseError, InputError, Status
 from cutprecond.core.memory import installed_memory
 from cutprecond.core.options import Labelled
@@ -14,7 +15,6 @@ from cutprecond.core.ranks import ALONE, Ranks
 from cutprecond.core.sparse import MAX_INDEX
 from cutprecond.core.version import build
 from cutprecond.methods import Domain, Method
-from cutprecond.report.columns import COLUMNS, Row
 from cutprecond.solvers.preconditioners import PRECONDITIONERS, Preconditioner
 from cutprecond.study.document import Document
 from cutprecond.study.geometry import Meshes
@@ -45,7 +45,7 @@ class Case:
 
     @property
     def series(self) -> tuple[int, str]:
-        """The same for the levels of one method at one point of the sweep."""
+        """A key that the levels of one method at one point of the sweep share."""
         return id(self.variant), self.method_label
 
     @property
@@ -61,7 +61,8 @@ class Case:
 
     def domain(self, columns: Row, ranks: Ranks = ALONE) -> Domain:
         """Its mesh, unless that is too large. `columns` gets h."""
-        cells, needed = self.variant.meshes.cell_count(self.level), self.memory * ranks.on_machine / ranks.size
+        cells = self.variant.meshes.cell_count(self.level)
+        needed = self.memory * ranks.on_machine / ranks.size
         limit = installed_memory(ranks.on_machine)
         if needed > limit or cells > MAX_INDEX:
             limits = f"the limits are {limit / 1e9:.3g} GB, on this machine or for this job, and 2^31 cells"
@@ -81,7 +82,8 @@ class Case:
 
     def fingerprint(self, label: str) -> str:
         """A hash of all that a row's values depend on."""
-        spec, preconditioner = self.variant.spec, self.preconditioners[label]
+        spec = self.variant.spec
+        preconditioner = self.preconditioners[label]
         shared = spec.model_dump(
             mode="json",
             include={"parameters", "geometry", "problem", "refinement", "solver", "measure"},
@@ -96,7 +98,8 @@ class Case:
 
 def cases_of(variant: Variant) -> list[Case]:
     """The cases at one point of the sweep, by method and level."""
-    spec, cases = variant.spec, []
+    spec = variant.spec
+    cases = []
     for label, method in _labelled(spec.method, "method").items():
         listed = spec.preconditioner or [PRECONDITIONERS.read(method.default_preconditioner)]
         preconditioners = {"direct": None} if spec.solver.type == "direct" else _labelled(listed, "preconditioner")

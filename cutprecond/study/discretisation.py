@@ -45,7 +45,8 @@ class Discretisation:
 
     def evaluate(self, x: ArrayLike, points: ArrayLike) -> Floats:
         """u at points (n, dim), each from its own side, or NaN where there is none. A velocity is (n, dim)."""
-        solution, at = self._own.function(self._vector(x)), np.array(points, float, ndmin=2)
+        solution = self._own.function(self._vector(x))
+        at = np.array(points, float, ndmin=2)
         lower, upper = solution.bounds
         if at.shape[1:] != lower.shape:
             raise InputError(f"expected points of the shape (n, {len(lower)}), not {at.shape}")

@@ -9,7 +9,7 @@ from typing import Any
 from cutprecond.core.errors import InputError, Key, suggest
 from cutprecond.core.files import read_text
 from cutprecond.core.options import plain_name
-from cutprecond.problem.equations import SIDE_NAMES
+from cutprecond.physics.diffusion_problems import MATERIAL_NAMES
 from cutprecond.study.yaml_reader import MAX_BYTES, YamlError, read_yaml
 
 
@@ -38,7 +38,7 @@ class Document:
         if head == "parameters" and rest and rest[0] not in parameters:
             hint = suggest(rest[0], parameters) if parameters else "define it under `parameters`"
             raise InputError(f"there is no parameter '{rest[0]}'; {hint}")
-        return head, *(plain_name(part) if part.lower() in SIDE_NAMES else part for part in rest)
+        return head, *(plain_name(part) if part.lower() in MATERIAL_NAMES else part for part in rest)
 
     def with_value(self, key: Key, value: Any, origin: str) -> "Document":
         """A copy with one value replaced. `origin` is blamed for mistakes in it."""
@@ -59,9 +59,12 @@ class Document:
                 shown += (name,)
                 if name not in node:
                     break
-                written, node = (*written, name), node[name]
+                written = (*written, name)
+                node = node[name]
             elif isinstance(node, list) and isinstance(part, int) and part < len(node):
-                written, shown, node = (*written, part), (*shown, part), node[part]
+                written = (*written, part)
+                shown = (*shown, part)
+                node = node[part]
         names = [plain_name(part) for part in shown if isinstance(part, str)]
         for edited, origin in reversed(self.edits):
             start = [plain_name(part) for part in edited if not str(part).isdigit()]
@@ -102,7 +105,8 @@ def _assign(node: Any, key: Key, value: Any, parent: str) -> Any:
     """`node` with `value` at `key`. Shorthands on the way are spelt out, and the original is left alone."""
     if not key:
         return value
-    head, rest = str(key[0]), key[1:]
+    head = str(key[0])
+    rest = key[1:]
     if isinstance(node, list):
         names = [item.get("label", item.get("type")) if isinstance(item, dict) else item for item in node]
         if head.isdigit() and int(head) >= len(node):
@@ -114,6 +118,6 @@ def _assign(node: Any, key: Key, value: Any, parent: str) -> Any:
     if node is None:
         node = {}
     elif not isinstance(node, dict):
-        node = dict.fromkeys(SIDE_NAMES, node) if head in SIDE_NAMES else {"type": node}
+        node = dict.fromkeys(MATERIAL_NAMES, node) if head in MATERIAL_NAMES else {"type": node}
     name = head if parent in ("parameters", "sweep") else _spelling(node, head)
     return node | {name: _assign(node.get(name), rest, value, plain_name(name))}

@@ -14,11 +14,11 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from cutprecond.core.columns import Row
 from cutprecond.core.errors import InputError
 from cutprecond.core.files import install_pending
 from cutprecond.core.memory import installed_memory
 from cutprecond.core.version import __version__, build
-from cutprecond.report.columns import Row
 from cutprecond.report.csv_files import format_csv
 from cutprecond.report.files import NAMES, Report
 from cutprecond.report.published import Published
@@ -106,7 +106,8 @@ def rebuild(folders: Sequence[Path], out: Path | None) -> tuple[Report, Path]:
 
 
 def _store(target: ReportFiles, run: Run, record: Mapping[str, Any], more: Mapping[str, str] | None = None) -> None:
-    results, study = run.results, run.study
+    results = run.results
+    study = run.study
     report = Report(study.title, results, run.published, study.spec.output.times, study.spec.output.latex)
     files = {"results.csv": format_csv(results.columns, results.rows), **report.table_files(), **(more or {})}
     if "spectrum" in study.spec.measure:

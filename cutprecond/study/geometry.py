@@ -32,7 +32,8 @@ def read_levels(given: Any) -> tuple[int, ...]:
         found = re.fullmatch(r"\s*([0-9]{1,9})(?:\.0)?\s*(?:(?:\.{2,3}|…|-|–)\s*([0-9]{1,9})\s*)?", str(item))
         if not found:
             raise InputError(f"cannot read '{item}' as levels; write a range like 0..5, a list, or one level")
-        first, last = int(found[1]), int(found[2] or found[1])
+        first = int(found[1])
+        last = int(found[2] or found[1])
         if first > last or last > MAX_LEVEL:
             raise InputError(f"levels run upwards from 0 to at most {MAX_LEVEL}, which '{item}' does not")
         levels.update(range(first, last + 1))
@@ -102,7 +103,8 @@ class Meshes:
         self._box = geometry.box or ()
         self._coarse = coarse
         self._local = refinement.region == "interface"
-        self._formula, self._shape = geometry.level_set, geometry.shape
+        self._formula = geometry.level_set
+        self._shape = geometry.shape
         self.dim = coarse.dim if coarse else len(self._box)
         cells = refinement.cells
         if coarse and cells is not None:

@@ -4,8 +4,8 @@ import json
 import os
 from pathlib import Path
 
+from cutprecond.core.columns import Row
 from cutprecond.core.errors import Status
-from cutprecond.report.columns import Row
 
 FORMAT = 1
 _WORTH_RETRYING = (Status.FAILED, Status.TOO_LARGE)

@@ -14,12 +14,12 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from cutprecond.core.columns import Value
 from cutprecond.core.errors import InputError
 from cutprecond.core.files import Inputs
 from cutprecond.core.options import as_list
 from cutprecond.problem.formula import Scope
 from cutprecond.problem.shapes import KEY
-from cutprecond.report.columns import Value
 from cutprecond.report.published import Published, read_published
 from cutprecond.study.cases import Case, Variant, cases_of
 from cutprecond.study.document import Document, dotted_name, read_document
@@ -130,7 +130,8 @@ def _apply_setting(document: Document, dotted: str, value: Any) -> Document:
     except InputError as error:
         raise InputError(f"--set {dotted}: {error}") from None
     if dotted_name(key) in (document.get("sweep") or {}):
-        key, value = ("sweep", dotted_name(key)), [value]
+        key = ("sweep", dotted_name(key))
+        value = [value]
     return document.with_value(key, value, "--set")
 
 
@@ -145,7 +146,8 @@ def _spell_out_sweep(document: Document) -> Document:
         if listed is None:
             continue
         try:
-            key, values = document.full_key(str(dotted)), list(as_list(listed))
+            key = document.full_key(str(dotted))
+            values = list(as_list(listed))
             name = dotted_name(key)
             if key[0] not in _SWEEPABLE or len(key) == 1 or name.lower() == "refinement.levels":
                 raise InputError(

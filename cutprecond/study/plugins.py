@@ -18,7 +18,9 @@ LOADED: list[Path] = []
 def load_plugins(paths: Iterable[Path]) -> None:
     """Run each as a module that can import its neighbours."""
     for path in paths:
-        source, before, file = read_bytes(path), plugins(), str(path.resolve())
+        source = read_bytes(path)
+        before = plugins()
+        file = str(path.resolve())
         module = ModuleType(f"cutprecond_plugin_{path.stem}")
         module.__file__, sys.modules[module.__name__] = file, module
         sys.path.append(str(path.resolve().parent))
@@ -34,7 +36,9 @@ def load_plugins(paths: Iterable[Path]) -> None:
 @contextmanager
 def borrowed_plugins(paths: Iterable[Path]) -> Iterator[None]:
     """Loaded within the block only, as a worker's next task may be another user's."""
-    before, loaded, search = plugins(), LOADED.copy(), sys.path.copy()
+    before = plugins()
+    loaded = LOADED.copy()
+    search = sys.path.copy()
     own: set[type] = set()
     try:
         try:
@@ -44,4 +48,5 @@ def borrowed_plugins(paths: Iterable[Path]) -> Iterator[None]:
         yield
     finally:
         PRECONDITIONERS.forget(own)
-        LOADED[:], sys.path[:] = loaded, search
+        LOADED[:] = loaded
+        sys.path[:] = search

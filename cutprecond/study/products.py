@@ -11,25 +11,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutprecond.core.columns import Row, format_value
 from cutprecond.core.errors import CaseError, InputError, Status
 from cutprecond.core.files import replacing, write_atomically
 from cutprecond.methods.estimates import estimate_errors
 from cutprecond.methods.solution import Solution
 from cutprecond.report import views
-from cutprecond.report.columns import Row, format_value
 from cutprecond.report.matrices import list_matrices, write_matrix
 from cutprecond.report.results import Results, best_row, describe
 from cutprecond.report.vtu import write_vtu
-from cutprecond.study.attempt import Answer
 from cutprecond.study.case_files import CaseFiles, Entry
 from cutprecond.study.cases import Case
 from cutprecond.study.journal import Journal
 from cutprecond.study.loading import Study
+from cutprecond.study.row_builder import Answer
 from cutprecond.study.solving import solve_case
 
 log = logging.getLogger("cutprecond")
 
-_CLEAR_MESH, _LARGEST_MESH = 3000, 40_000
+_CLEAR_MESH = 3000
+_LARGEST_MESH = 40_000
 """The picture of the mesh shows the finest level with at most this many cells, or else the coarsest if it has those."""
 
 
@@ -74,7 +75,8 @@ class Products:
 
     def after_case(self, level: Level, answer: Answer | None) -> None:
         """`answer` is that of the level's `label`, unless that row was recalled."""
-        output, name = self._study.spec.output, file_stem(level.case)
+        output = self._study.spec.output
+        name = file_stem(level.case)
         vtk = output.vtk and level.solved and self._lacks(f"vtk/{name}.vtu", level)
         matrices = output.matrices and best_row(level.rows).get("dofs") and self._lacks(f"matrices/{name}", level)
         answer = answer or (_solve_again(level) if vtk or matrices else None)

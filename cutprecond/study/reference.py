@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
+from cutprecond.core.columns import COLUMNS, Row, Tolerance, Value, format_value
 from cutprecond.core.errors import InputError
 from cutprecond.core.files import install_pending, latest, write_atomically
-from cutprecond.report.columns import COLUMNS, Row, Tolerance, Value, format_value
 from cutprecond.report.csv_files import format_csv, read_csv
 from cutprecond.report.published import Published
 from cutprecond.report.results import Results

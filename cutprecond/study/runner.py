@@ -7,16 +7,16 @@ from functools import cached_property
 from itertools import groupby
 from typing import TypeAlias
 
+from cutprecond.core.columns import Row
 from cutprecond.core.errors import Status
-from cutprecond.report.columns import Row
 from cutprecond.report.published import Published
 from cutprecond.report.results import Results, best_row
 from cutprecond.solvers.solver import EXCUSABLE
-from cutprecond.study.attempt import Solved, hearing_of_systems
 from cutprecond.study.cases import Case
 from cutprecond.study.journal import Journal
 from cutprecond.study.loading import Study
 from cutprecond.study.products import Level, Products
+from cutprecond.study.row_builder import Solved, hearing_of_systems
 from cutprecond.study.solving import solve_case
 from cutprecond.study.stalls import warn_if_stalled
 

@@ -9,7 +9,7 @@ from pydantic.json_schema import models_json_schema
 
 from cutprecond.core.options import Component, Options, Registry
 from cutprecond.methods import METHODS
-from cutprecond.problem.equations import PROBLEMS
+from cutprecond.physics import PROBLEMS
 from cutprecond.problem.shapes import SHAPES
 from cutprecond.solvers.preconditioners import PRECONDITIONERS
 from cutprecond.study.spec import Spec

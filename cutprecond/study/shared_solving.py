@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from cutprecond.core.errors import InputError, Status
 from cutprecond.core.ranks import Ranks
-from cutprecond.methods.base import Share
+from cutprecond.parallel.sharing import SharedDiscretisation, discretise_shared
 from cutprecond.solvers.preconditioners.exact import Exact
-from cutprecond.study.attempt import Attempt, Solved
 from cutprecond.study.cases import Case
+from cutprecond.study.row_builder import RowBuilder, Solved
 
 INSTALL = "the backend petsc needs PETSc, petsc4py and mpi4py; docs/petsc.md says how to install the extra `mpi`"
 
@@ -22,35 +22,40 @@ def start_petsc() -> None:
 
 
 def solve_shared(case: Case, labels: Sequence[str], ranks: Ranks) -> Iterator[Solved]:
-    shared, share = Attempt(case, ranks), None
+    shared = RowBuilder(case, ranks)
+    share = None
     with shared.guarded():
         start_petsc()
         with shared.timed("assembly"):
-            share = case.method.share(case.domain(shared.values, ranks), case.variant.spec.problem, ranks)
+            domain = case.domain(shared.values, ranks)
+            share = discretise_shared(case.method, domain, case.variant.spec.problem, ranks)
         rhs = share.system.whole_rhs()
         shared.note_system(ranks.total(len(rhs)), share.columns, share.remark, has_data=any(ranks.gather(rhs.any())))
     for label in labels:
-        attempt = shared.branch()
+        row = shared.branch()
         if share and "status" not in shared.values:
-            with attempt.guarded():
-                _solve(share, label, attempt)
-        yield Solved(label, attempt.values, attempt.bad_input)
+            with row.guarded():
+                _solve(share, label, row)
+        yield Solved(label, row.values, row.bad_input)
 
 
-def _solve(share: Share, label: str, attempt: Attempt) -> None:
+def _solve(share: SharedDiscretisation, label: str, row: RowBuilder) -> None:
     from cutprecond.solvers.petsc.iteration import prepare
 
-    solver, system, preconditioner = attempt.case.variant.spec.solver, share.system, attempt.case.preconditioners[label]
-    with attempt.timed("setup"):
+    solver = row.case.variant.spec.solver
+    system = share.system
+    preconditioner = row.case.preconditioners[label]
+    with row.timed("setup"):
         iteration = prepare(preconditioner or Exact(), system, absolute=solver.absolute)
-    operator, saddle = iteration.operator, system.constraints is not None
-    with attempt.timed("solve"):
+    operator = iteration.operator
+    saddle = system.constraints is not None
+    with row.timed("solve"):
         kind = solver.kind(definite=not saddle and iteration.symmetric, symmetric=iteration.symmetric)
         outcome = solver.iterate(kind, iteration, len(system.rhs) if saddle else None)
     if saddle and (size := operator.norm(system.whole_rhs())):
         residual = operator.original_residual(iteration.rhs - operator.multiply(outcome.solution))
         outcome = outcome._replace(residual=operator.norm(residual) / size)
-    attempt.note_outcome(outcome, iteration)
+    row.note_outcome(outcome, iteration)
     del iteration, operator
     if outcome.status == Status.CONVERGED:
-        attempt.note_errors(share.measure, outcome.solution)
+        row.note_errors(share.measure, outcome.solution)

@@ -6,21 +6,21 @@ from functools import partial
 import numpy as np
 
 from cutprecond.core.arrays import Floats
+from cutprecond.core.columns import Row
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.core.ranks import ALONE
 from cutprecond.methods import Discretisation
 from cutprecond.methods.solution import Solution
-from cutprecond.report.columns import Row
 from cutprecond.report.series_files import pack_spectra
-from cutprecond.solvers import spectra
-from cutprecond.solvers.eigenvalues import spectrum
 from cutprecond.solvers.factors import factorise
 from cutprecond.solvers.inverse import direct_inverse
 from cutprecond.solvers.preconditioners.base import Preconditioner
 from cutprecond.solvers.rounding import rounding_error
+from cutprecond.solvers.spectra.condition import condition, preconditioned_condition
+from cutprecond.solvers.spectra.eigenvalues import spectrum
 from cutprecond.solvers.system import Apply, Iteration, System
-from cutprecond.study.attempt import Answer, Attempt, Solved
 from cutprecond.study.cases import Case
+from cutprecond.study.row_builder import Answer, RowBuilder, Solved
 from cutprecond.study.shared_solving import solve_shared
 
 _VISIBLE = 10
@@ -32,54 +32,57 @@ def solve_case(case: Case, labels: Sequence[str]) -> Iterator[Solved]:
     if case.is_shared:
         yield from solve_shared(case, labels, ALONE)
         return
-    shared, discretisation = Attempt(case), None
+    shared = RowBuilder(case)
+    discretisation = None
     with shared.guarded():
         discretisation = _discretise(case, shared)
     if discretisation and discretisation.system.size and "condition" in case.variant.spec.measure:
-        shared.estimate("condition", partial(spectra.condition, discretisation.system))
+        shared.estimate("condition", partial(condition, discretisation.system))
     for label in labels:
-        attempt, solution = shared.branch(), None
+        row = shared.branch()
+        solution = None
         if discretisation and "status" not in shared.values:
-            with attempt.guarded():
-                solution = _solve(discretisation, label, attempt)
+            with row.guarded():
+                solution = _solve(discretisation, label, row)
         answer = Answer(discretisation, solution) if discretisation else None
-        yield Solved(label, attempt.values, attempt.bad_input, answer)
+        yield Solved(label, row.values, row.bad_input, answer)
 
 
-def _discretise(case: Case, attempt: Attempt) -> Discretisation:
-    with attempt.timed("assembly"):
-        found = case.method.discretise(case.domain(attempt.values), case.variant.spec.problem)
-    attempt.too_coarse = found.too_coarse
-    attempt.note_system(found.system.size, found.columns, found.remark, has_data=bool(found.system.rhs.any()))
+def _discretise(case: Case, row: RowBuilder) -> Discretisation:
+    with row.timed("assembly"):
+        found = case.method.discretise(case.domain(row.values), case.variant.spec.problem)
+    row.too_coarse = found.too_coarse
+    row.note_system(found.system.size, found.columns, found.remark, has_data=bool(found.system.rhs.any()))
     return found
 
 
-def _solve(discretisation: Discretisation, label: str, attempt: Attempt) -> Floats | None:
-    spec, preconditioner = attempt.case.variant.spec, attempt.case.preconditioners[label]
+def _solve(discretisation: Discretisation, label: str, row: RowBuilder) -> Floats | None:
+    spec = row.case.variant.spec
+    preconditioner = row.case.preconditioners[label]
     system = spec.solver.demand(discretisation.system)
     if preconditioner and preconditioner.sources:
-        attempt.remedy = f"a plugin must be definite, or say `symmetric=False`; if it is, {attempt.remedy}"
-    with attempt.timed("setup"):
+        row.remedy = f"a plugin must be definite, or say `symmetric=False`; if it is, {row.remedy}"
+    with row.timed("setup"):
         if preconditioner:
             iteration = preconditioner.prepare(system)
         else:
-            iteration = Iteration(system.operator, system.rhs, _factors(system, attempt))
-    with attempt.timed("solve"):
+            iteration = Iteration(system.operator, system.rhs, _factors(system, row))
+    with row.timed("solve"):
         outcome = spec.solver.solve(system, iteration)
-    attempt.note_outcome(outcome, iteration)
+    row.note_outcome(outcome, iteration)
     measurable = len(iteration.rhs) and outcome.status not in (Status.INDEFINITE, Status.NON_FINITE)
     if "condition_preconditioned" in spec.measure and measurable:
-        attempt.estimate("condition_preconditioned", partial(spectra.preconditioned_condition, system, iteration))
+        row.estimate("condition_preconditioned", partial(preconditioned_condition, system, iteration))
     if "spectrum" in spec.measure and measurable:
-        attempt.estimate("spectrum", partial(_spectrum, iteration, attempt.values))
-    if attempt.values["status"] != Status.CONVERGED:
+        row.estimate("spectrum", partial(_spectrum, iteration, row.values))
+    if row.values["status"] != Status.CONVERGED:
         return None
     make_inverse = partial(_inverse, system, iteration, preconditioner)
     uncertainty = rounding_error(system, outcome.solution, make_inverse, spec.solver.tolerance)
     del iteration, make_inverse
-    attempt.note_errors(discretisation.measure, outcome.solution)
+    row.note_errors(discretisation.measure, outcome.solution)
     if uncertainty:
-        _note_rounding(attempt, uncertainty, discretisation.function(outcome.solution), outcome.solution)
+        _note_rounding(row, uncertainty, discretisation.function(outcome.solution), outcome.solution)
     return outcome.solution
 
 
@@ -90,13 +93,13 @@ def _inverse(system: System, iteration: Iteration, preconditioner: Preconditione
     return preconditioner.build(system)
 
 
-def _note_rounding(attempt: Attempt, uncertainty: float, function: Solution, solution: Floats) -> None:
+def _note_rounding(row: RowBuilder, uncertainty: float, function: Solution, solution: Floats) -> None:
     """Say so if rounding, which may move the solution by this fraction of its largest value, limits its accuracy."""
     volume = np.ptp(function.bounds, axis=0).prod()
     in_l2 = uncertainty * np.abs(solution).max() * np.sqrt(volume)
-    error = attempt.values.get("error_l2")
+    error = row.values.get("error_l2")
     if not isinstance(error, float) or error < _VISIBLE * in_l2:
-        attempt.remark(
+        row.remark(
             f"rounding limits the solution's relative accuracy to about {uncertainty:.0e}: at this contrast the "
             "sources of a stiff part nearly cancel, and what remains of them decides its level"
         )
@@ -108,7 +111,7 @@ def _spectrum(iteration: Iteration, values: Row) -> str:
     return pack_spectra(original, preconditioned)
 
 
-def _factors(system: System, attempt: Attempt) -> Apply:
+def _factors(system: System, row: RowBuilder) -> Apply:
     """A symmetric matrix that may be indefinite is solved all the same, with a remark if it is."""
     if system.symmetric and system.saddle is None:
         try:
@@ -116,5 +119,5 @@ def _factors(system: System, attempt: Attempt) -> Apply:
         except CaseError as error:
             if system.definite or error.status != Status.INDEFINITE:
                 raise
-            attempt.remark(f"{error}, so it was factorised with pivoting")
+            row.remark(f"{error}, so it was factorised with pivoting")
     return direct_inverse(system)

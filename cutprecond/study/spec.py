@@ -4,13 +4,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from cutprecond.core.columns import COLUMNS, Tolerance
 from cutprecond.core.errors import InputError, errors_under, suggest
 from cutprecond.core.options import FileName, Options, as_list, plain_name, with_type
 from cutprecond.methods import MEASURES, METHODS, AnyMethod, Method, Setting
-from cutprecond.problem.equations import PROBLEMS, Problem
-from cutprecond.report.columns import COLUMNS, Tolerance
+from cutprecond.parallel.sharing import check_shareable
+from cutprecond.physics import PROBLEMS, Problem
 from cutprecond.solvers.preconditioners import PRECONDITIONERS, AnyPreconditioner
-from cutprecond.solvers.saddle import SADDLE
+from cutprecond.solvers.saddle.blocks import SADDLE
 from cutprecond.solvers.solver import Solver
 from cutprecond.study.geometry import Geometry, Levels, Refinement
 
@@ -121,8 +122,9 @@ class Spec(Options):
         with errors_under("method", position):
             method.check(setting)
             if backend == "petsc":
-                method.check_shared(setting)
-        offered, pair = method.offers(self.problem), f"{method.type} on a problem of type {self.problem.type}"
+                check_shareable(method, setting)
+        offered = method.offers(self.problem)
+        pair = f"{method.type} on a problem of type {self.problem.type}"
         for place, preconditioner in enumerate(self.preconditioner):
             if not preconditioner.works_with(offered):
                 options = (option for option in PRECONDITIONERS if backend in option.backends)

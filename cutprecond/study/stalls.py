@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cutprecond.core.columns import Row
 from cutprecond.core.errors import CaseError, InputError
-from cutprecond.report.columns import Row
 from cutprecond.report.results import Results, describe
 from cutprecond.study.cases import Case
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import yaml
 
+from cutprecond.core.columns import Row, Value
 from cutprecond.core.errors import InputError
 from cutprecond.core.files import latest, read_bytes
-from cutprecond.report.columns import COLUMNS, Row, Value
 from cutprecond.report.csv_files import read_csv
 from cutprecond.report.files import Report
 from cutprecond.report.published import Published
@@ -37,7 +37,9 @@ def refuse_newer_format(record: Path) -> None:
 
 def make_report(folder: Path, record: Mapping[str, Any], results: Results) -> Report:
     """From the content of `run.json`, and the rows."""
-    spec, versions, machine = record["spec"], record["versions"], record["machine"]
+    spec = record["spec"]
+    versions = record["versions"]
+    machine = record["machine"]
     spelling = Spelling.of_rows(results.rows, results.keys)
     specs = {"As written": record["source"]} if record["source"] else {}
     specs["With all defaults"] = yaml.safe_dump(spec, sort_keys=False, allow_unicode=True, default_flow_style=None)
@@ -76,7 +78,7 @@ def read_report(folder: Path) -> Report:
         rows = [spelling.respell(blank | row) for row in rows]
         if not rows or any(name not in row for row in rows for name in naming):
             raise InputError(f"{folder / 'results.csv'} is damaged: each row needs {', '.join(naming)}")
-        results = Results(keys, [{name: row[name] for name in row if name in COLUMNS or name in keys} for row in rows])
+        results = Results(keys, rows)
         restore_series(results, folder)
         return replace(make_report(folder, record, results), plots=True)
     except InputError:

@@ -72,7 +72,9 @@ class _Builder:
             return copy.deepcopy(shared)
         if event.tag not in _HARMLESS_TAGS:
             raise self.error(f"the tag {event.tag.replace('tag:yaml.org,2002:', '!!')} is not allowed", event)
-        count, deepest, self.deepest = self.count, self.deepest, 0
+        count = self.count
+        deepest = self.deepest
+        self.deepest = 0
         self.spend(1, len(key), event)
         if isinstance(event, yaml.ScalarEvent):
             result = self.scalar(event, in_flow)

@@ -69,7 +69,7 @@ def test_a_new_formula_compiles_nothing(cli):
 def test_the_first_run_says_that_it_is_compiling(tmp_path, cache, note):
     (tmp_path / "file").touch()
     code = (
-        "import logging, numpy; logging.basicConfig(level='INFO'); from cutprecond.solvers import vectors;"
+        "import logging, numpy; logging.basicConfig(level='INFO'); from cutprecond.solvers.kernels import vectors;"
         "x = numpy.ones(4); vectors.update(x, 1.0, 1.0, x); print(vectors.norm(x))"
     )
     environment = os.environ | {"CUTPRECOND_CACHE": str(tmp_path / cache)}

@@ -3,14 +3,19 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from cutprecond.fem.quadrature import on_cells
-from cutprecond.fem.surface import Surface
-from cutprecond.fem.tree_assembly import assemble_on_tree
-from cutprecond.fem.tree_space import make_tree_space
+from cutprecond.core.sparse import uniform_rows
+from cutprecond.cut.quadrature import on_cells
+from cutprecond.fem.assembly import assemble
+from cutprecond.fem.regions import Region
+from cutprecond.fem.spaces.hanging_nodes import project_on_nodes
+from cutprecond.fem.spaces.surface import SurfacePoints, SurfaceSpace
+from cutprecond.fem.spaces.tree_nodes import number_tree_nodes
+from cutprecond.fem.terms import Stiffness
 from cutprecond.mesh.boundary import Size, shape_pieces
 from cutprecond.mesh.contours import contour_pieces
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.tree import Tree
+from cutprecond.physics.stokes import UnitViscosity
 from cutprecond.problem.formula import Scope
 from cutprecond.problem.shapes import SHAPES
 from support import field
@@ -26,15 +31,21 @@ def make_tree(dim, rounds):
     return Tree(Grid([0] * dim, [1, 2, 1][:dim], [5, 4, 3][:dim]), points, rounds)
 
 
+def basis_at(space, points):
+    leaves, reference = space.tree.locate(points)
+    slots = leaves[:, None] * space.element.size + np.arange(space.element.size)
+    return uniform_rows(slots, space.element.values(reference).T, space.local.shape[0]) @ space.local
+
+
 def evaluate(space, values, points):
-    return space.basis_at(points) @ (space.local @ values)
+    return basis_at(space, points) @ values
 
 
 @pytest.mark.parametrize(("dim", "rounds"), [(2, 0), (2, 1), (2, 4), (3, 1), (3, 2)])
 @pytest.mark.parametrize("degree", [1, 2])
 def test_the_space_is_continuous_and_holds_its_polynomials(dim, rounds, degree):
     tree, random = make_tree(dim, rounds), np.random.default_rng(1)
-    space, finest = make_tree_space(tree, degree, dirichlet=False), tree.grids[-1]
+    space, finest = number_tree_nodes(tree, degree, dirichlet=False), tree.grids[-1]
     assert sum(maps.determinant.sum() for _, maps in tree.batches(50)) == pytest.approx(2)
 
     points = random.uniform(0, finest.upper, (3000, dim)).T
@@ -46,7 +57,7 @@ def test_the_space_is_continuous_and_holds_its_polynomials(dim, rounds, degree):
         np.testing.assert_allclose(evaluate(space, values, before), evaluate(space, values, after), atol=1e-6)
 
     rules = [on_cells(maps, space.element.cell.rule(2 * degree)).points for _, maps in tree.batches(10**6)]
-    basis, polynomial = space.basis_at(np.hstack(rules)) @ space.local, (1 + np.hstack(rules)).prod(axis=0) ** degree
+    basis, polynomial = basis_at(space, np.hstack(rules)), (1 + np.hstack(rules)).prod(axis=0) ** degree
     fitted = spsolve((basis.T @ basis).tocsc(), basis.T @ polynomial)
     np.testing.assert_allclose(basis @ fitted, polynomial, rtol=1e-9)
 
@@ -54,10 +65,10 @@ def test_the_space_is_continuous_and_holds_its_polynomials(dim, rounds, degree):
 @pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 2), (3, 2)])
 def test_rows_agree_with_the_plain_product(dim, degree):
     tree, random = make_tree(dim, 2 if dim == 2 else 1), np.random.default_rng(0)
-    test, trial = make_tree_space(tree, 1, dirichlet=False), make_tree_space(tree, degree, dirichlet=True)
+    test, trial = number_tree_nodes(tree, 1, dirichlet=False), number_tree_nodes(tree, degree, dirichlet=True)
     local = random.standard_normal((len(tree.leaves), test.element.size, trial.element.size, 2, 3))
     fixed = random.standard_normal((trial.fixed_points.shape[1], 3))
-    matrix, lifted = assemble_on_tree(test, trial, local, fixed)
+    matrix, lifted = project_on_nodes(test, trial, local, np.arange(len(local)).repeat(np.diff(tree.firsts)), fixed)
     blocks = local.swapaxes(2, 3).reshape(len(local), 2 * test.element.size, -1).repeat(np.diff(tree.firsts), axis=0)
     plain = sparse.kron(test.local, np.eye(2)).T @ sparse.block_diag(blocks) @ sparse.kron(trial.local, np.eye(3))
     plain = sparse.csr_array(plain)
@@ -67,7 +78,7 @@ def test_rows_agree_with_the_plain_product(dim, degree):
 
 @pytest.mark.parametrize("degree", [1, 2])
 def test_prolongations_keep_the_function(degree):
-    space = make_tree_space(make_tree(2, 3), degree, dirichlet=True)
+    space = number_tree_nodes(make_tree(2, 3), degree, dirichlet=True)
     steps = list(space.prolongations())[:3]  # down to the grid of lines 0, 0.4, 0.8, 1 and 0, 0.5, ..., 2
     values = np.random.default_rng(0).standard_normal(steps[-1].shape[1])
     for step in reversed(steps):
@@ -105,7 +116,7 @@ def test_boundary_meshes_are_closed_and_lie_on_their_shapes(shape, volume, area)
     shape = SHAPES.read(shape, {"scope": Scope()})
     (piece,) = shape_pieces(shape)
     boundary = piece.mesh(Size(0.02))
-    surface = Surface(boundary, 2)
+    surface = SurfaceSpace(boundary, 2)
     np.testing.assert_allclose(surface.areas.sum(axis=1), 0, atol=1e-12)
     assert abs((surface.points * surface.areas).sum()) / shape.dim == pytest.approx(volume, rel=2e-3)
     assert surface.weights.sum() == pytest.approx(area, rel=1e-3)
@@ -113,7 +124,8 @@ def test_boundary_meshes_are_closed_and_lie_on_their_shapes(shape, volume, area)
     step = 0.02 * surface.areas / surface.weights
     assert (piece.contains(surface.points + step) != piece.contains(surface.points - step)).mean() > 0.97
 
-    stiffness = surface.stiffness()  # Σ |∇_Γ xₐ|² is the dimension of Γ
+    region = Region.of(SurfacePoints(surface, np.arange(len(surface.weights))))
+    stiffness = assemble(surface, [Stiffness(region, UnitViscosity(1))]).matrix  # Σ |∇_Γ xₐ|² is the dimension of Γ
     assert sum(x @ stiffness @ x for x in boundary.points) == pytest.approx((shape.dim - 1) * surface.weights.sum())
 
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import cutprecond
-from cutprecond.fem import whole_boxes
-from cutprecond.fem.box_cut import BoxCut
-from cutprecond.fem.curved_cut import CurvedCut
-from cutprecond.fem.linear_cut import cut_linearly
-from cutprecond.methods.cutfem.assembly import assemble
-from cutprecond.methods.cutfem.space import number_unknowns
-from cutprecond.methods.cutfem.terms import Form
+from cutprecond.cut.box_cut import BoxCut
+from cutprecond.cut.curved_cut import CurvedCut
+from cutprecond.cut.linear_cut import cut_linearly
+from cutprecond.fem.assembly import assemble
+from cutprecond.fem.grid import whole_boxes
+from cutprecond.fem.regions import Regions
+from cutprecond.fem.spaces.continuous import ContinuousSpace
 from cutprecond.study.loading import load_study
 from support import CIRCLE, SMOOTH, SPHERE, discretise, field, on_square_mesh, solve, spec
 
@@ -137,13 +137,14 @@ def test_stencil_rows_agree_with_assembly_cell_by_cell(dim, coefficient, level_s
     problem, grid = case.variant.spec.problem.data(dim), case.variant.meshes.domain(0).mesh
     cut = cut_linearly(grid, field(level_set))
     cut = CurvedCut(cut) if degree > 1 else cut
-    form = Form(
-        number_unknowns(BoxCut(grid.refined(1, boxes=True), cut) if boxes else cut, problem, degree),
-        problem,
-        case.method,
+    cut = BoxCut(grid.refined(1, boxes=True), cut) if boxes else cut
+    space, terms = (
+        ContinuousSpace(cut, degree, problem.wall_values),
+        list(case.method.terms(Regions(cut, 2 * degree + 2), problem)),
     )
     monkeypatch.setattr(whole_boxes, "_FROM_CELLS", 0)
-    (fast, fast_rhs, _), (plain, rhs, _) = (assemble(form, stencils=on) for on in (True, False))
+    (fast, fast_rhs, fast_sums), (plain, rhs, sums) = (assemble(space, terms, copies=on) for on in (True, False))
+    np.testing.assert_allclose([fast_sums, sums], [plain.sum(axis=1)] * 2, atol=1e-9)
     fast = fast.tocsr()
     assert abs(fast - plain).max() < 1e-11
     assert abs(fast - fast.T).max() < 1e-14 * abs(fast).max()

@@ -38,7 +38,7 @@ def paper_problem(kind, dim):
 )
 def test_agrees_with_ngsxfem(known):
     settings = {
-        "method": {"weights": known.weights, "basis": "split"},
+        "method": {"weights": known.weights, "basis": "split", "nitsche": 10},  # as in the runs of ngsxfem
         "preconditioner": PRECONDITIONERS,
         "measure": "condition",
     }

@@ -6,12 +6,15 @@ import pytest
 
 import cutprecond
 from cutprecond import InputError
-from cutprecond.fem.cut import REGIONS
-from cutprecond.fem.element import lagrange
+from cutprecond.cut.cut_mesh import EVERYTHING
+from cutprecond.fem.assembly import assemble
+from cutprecond.fem.grid.copies import find_kinds
+from cutprecond.fem.regions import by_group
+from cutprecond.fem.spaces.pieces import DiscontinuousSpace
 from cutprecond.mesh.grid import Grid
-from cutprecond.methods.dg.assembly import assemble
-from cutprecond.methods.dg.method import cut_into_parts
-from cutprecond.methods.dg.terms import Form
+from cutprecond.methods.cutdg import CutDg
+from cutprecond.methods.dg.penalties import LargestCoefficients
+from cutprecond.methods.rda import Rda
 from cutprecond.study.loading import load_study
 from support import CIRCLE, SMOOTH, SPHERE, discretise, field, on_square_mesh, solve, spec, without_timings
 
@@ -113,9 +116,8 @@ def test_the_energy_norm_of_a_known_difference():
 
 @pytest.mark.parametrize("level_set", [SPHERE, "x + y/2 - z/3 - 0.1", "x - y", "max(abs(x + 0.5), abs(y)) - 0.5"])
 def test_the_divergence_theorem_on_each_piece(level_set):
-    problem = load_study(spec(dim=3)).cases[0].variant.spec.problem.data(3)
-    cut, _ = cut_into_parts(Grid([-1] * 3, [1] * 3, [4] * 3), field(level_set), problem)
-    *volumes, interface = cut.pieces(slice(None), 2, REGIONS)
+    cut = CutDg().cut_into_regions(Grid([-1] * 3, [1] * 3, [4] * 3), field(level_set)).cut
+    *volumes, interface = cut.pieces(slice(None), 2, EVERYTHING)
     faces = [cut.face_pieces(cut.cells, np.full(len(cut.cells), face), 2) for face in range(4)]
 
     def outflow(ds):
@@ -127,14 +129,17 @@ def test_the_divergence_theorem_on_each_piece(level_set):
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("ghost", [0.0, 0.1])
-def test_shared_blocks_agree_with_assembly_part_by_part(dim, ghost):
+@pytest.mark.parametrize("method", [Rda(degree=2), CutDg(degree=2)], ids=["rda", "cutdg"])
+def test_shared_blocks_agree_with_assembly_piece_by_piece(dim, method):
     problem = load_study(spec(dim=dim)).cases[0].variant.spec.problem.data(dim)
-    cut, parts = cut_into_parts(Grid([-1] * dim, [1] * dim, [9, 7, 4][:dim]), field("x + y/3 - 0.2"), problem)
-    form = Form(cut, parts, lagrange(dim, 2), problem, 8.0, np.zeros(parts.count), ghost)
-    (shared, rhs, _), (plain, plain_rhs, _) = (assemble(form, share=share) for share in (True, False))
-    assert len(shared.entries) < 0.8 * len(plain.entries)
-    assert abs(shared.expand() - plain.expand()).max() < 1e-10
+    regions = method.cut_into_regions(Grid([-1] * dim, [1] * dim, [9, 7, 4][:dim]), field("x + y/3 - 0.2"))
+    space = DiscontinuousSpace(regions.cut, 2)
+    terms = list(method.terms(regions, problem, LargestCoefficients(space, problem.laws)))
+    (shared, rhs, sums), (plain, plain_rhs, _) = (assemble(space, terms, copies=on) for on in (True, False))
+    assert (find_kinds(space, by_group((term.region, term) for term in terms if term.has_matrix)) >= 0).mean() > 0.3
+    assert abs(shared - plain).max() < 1e-10
+    assert abs(shared - shared.T).max() == 0
+    np.testing.assert_allclose(sums, plain.sum(axis=1), atol=1e-9)
     np.testing.assert_allclose(rhs, plain_rhs, atol=1e-11)
 
 

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 import cutprecond
-from cutprecond.fem import curved_rules
+from cutprecond.cut import curved_rules
 from support import CONFIGS, shaped
 
 RANDOM = yaml.safe_load((CONFIGS / "composite.yaml").read_text())["geometry"]["shape"]

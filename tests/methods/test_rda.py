@@ -6,26 +6,30 @@ from scipy.linalg import eigh, null_space
 from scipy.optimize import linear_sum_assignment
 
 import cutprecond
+from cutprecond.fem.assembly import assemble
 from cutprecond.fem.element import lagrange
+from cutprecond.fem.spaces.pieces import DiscontinuousSpace
+from cutprecond.fem.spaces.reconstruction import ReconstructedSpace
 from cutprecond.mesh.gmsh import read_gmsh
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.refinement import refine
-from cutprecond.methods.dg.assembly import assemble
-from cutprecond.methods.dg.method import cut_into_parts
-from cutprecond.methods.dg.terms import Form
+from cutprecond.methods.dg.penalties import LargestCoefficients
+from cutprecond.methods.rda import Rda
 from cutprecond.methods.rda.fit import centred_monomials, fit, grow
 from cutprecond.methods.rda.partners import assign, match_partners
 from cutprecond.methods.rda.patches import make_patches
 from cutprecond.methods.rda.rings import Rings
 from cutprecond.solvers.preconditioners import PRECONDITIONERS
+from cutprecond.solvers.system import Constants
 from cutprecond.study.loading import load_study
 from support import CIRCLE, CONFIGS, ROOT, SMOOTH, SQUARE, beside_published, discretise, field, solve, spec
 
 PROBLEM = load_study(spec()).cases[0].variant.spec.problem.data(2)
 
 
-def cut_grid(cells):
-    return cut_into_parts(Grid([-1, -1], [1, 1], [cells] * 2), field(CIRCLE), PROBLEM)
+def cut_grid(cells, degree):
+    regions = Rda(degree=degree).cut_into_regions(Grid([-1, -1], [1, 1], [cells] * 2), field(CIRCLE))
+    return regions, DiscontinuousSpace(regions.cut, degree)
 
 
 @pytest.mark.parametrize(("dim", "degree"), [(2, 1), (2, 4), (3, 3)])
@@ -59,32 +63,37 @@ def test_the_matching_is_the_cheapest(seed):
     assert total == dense[linear_sum_assignment(dense)].sum()
 
 
-def test_each_polynomial_meets_its_own_value_and_its_wards():
-    _, parts = cut_grid(20)
-    (reconstruction, _, unmatched), wards = make_patches(parts, 3, 14), match_partners(parts, Rings(parts))
+def test_each_polynomial_meets_its_own_value_and_its_dependants():
+    space = cut_grid(20, 3)[1]
+    parts = space.pieces
+    (reconstruction, _, unmatched), dependants = make_patches(space, 14), match_partners(parts, Rings(parts))
     x = np.random.default_rng(0).standard_normal(parts.count)
-    values, partners = reconstruction.apply(x), np.flatnonzero(wards >= 0)
+    values, partners = (
+        ReconstructedSpace(space, reconstruction).dof_values(x).reshape(parts.count, -1),
+        np.flatnonzero(dependants >= 0),
+    )
     assert unmatched == 0
-    assert sorted(wards[partners]) == list(np.flatnonzero(parts.is_cut))
-    assert (parts.sides[partners] == parts.sides[wards[partners]]).all()
-    for owners, others in ((np.arange(parts.count),) * 2, (partners, wards[partners])):
+    assert sorted(dependants[partners]) == list(np.flatnonzero(parts.is_cut))
+    assert (parts.materials[partners] == parts.materials[dependants[partners]]).all()
+    for owners, others in ((np.arange(parts.count),) * 2, (partners, dependants[partners])):
         maps = parts.maps(owners)
         local = np.einsum("abc,bc->ac", maps.inverse, parts.mesh.centres(parts.cells[others]) - maps.origin)
         np.testing.assert_allclose((lagrange(2, 3).values(local).T * values[owners]).sum(axis=1), x[others], atol=1e-9)
 
 
 def test_interior_patches_are_fitted_once():
-    kinds = [len(set(make_patches(cut_grid(cells)[1], 2, 9).reconstruction.offsets)) for cells in (80, 160)]
+    kinds = [len(set(make_patches(cut_grid(cells, 2)[1], 9).reconstruction.offsets)) for cells in (80, 160)]
     assert kinds[1] < 2 * kinds[0] < 80**2
 
 
 def test_the_projection_is_the_triple_product():
-    cut, parts = cut_grid(12)
-    reconstruction = make_patches(parts, 2, 9).reconstruction
-    blocks, load, _ = assemble(Form(cut, parts, lagrange(2, 2), PROBLEM, 8.0, np.zeros(parts.count)))
-    r = sparse.csr_array(np.column_stack([reconstruction.apply(unit).ravel() for unit in np.eye(parts.count)]))
-    assert abs(reconstruction.project(blocks) - r.T @ blocks.expand() @ r).max() < 1e-10
-    np.testing.assert_allclose(reconstruction.apply_transposed(load), r.T @ load.ravel(), atol=1e-11)
+    regions, broken = cut_grid(12, 2)
+    space = ReconstructedSpace(broken, make_patches(broken, 9).reconstruction)
+    terms = list(Rda(degree=2).terms(regions, PROBLEM, LargestCoefficients(broken, PROBLEM.laws)))
+    projected, plain = assemble(space, terms), assemble(broken, terms)
+    r = sparse.csr_array(np.column_stack([space.dof_values(unit) for unit in np.eye(space.size)]))
+    assert abs(projected.matrix - r.T @ plain.matrix @ r).max() < 1e-10
+    np.testing.assert_allclose(projected.rhs, r.T @ plain.rhs, atol=1e-11)
 
 
 @pytest.mark.parametrize("mesh", [Grid([0, 0], [1, 2], [4, 6]), Grid([0] * 3, [1] * 3, [4, 2, 6]), None])
@@ -97,7 +106,7 @@ def test_each_cell_lies_in_its_parent(mesh):
 
 
 def test_the_coarse_levels_are_rediscretised():
-    fine, coarse = (discretise(spec(cells=n, method="rda")).system.constants() for n in (24, 12))
+    fine, coarse = (discretise(spec(cells=n, method="rda")).system.extra(Constants) for n in (24, 12))
     assert abs(next(fine.coarser()).system().matrix - coarse.system.matrix).max() < 1e-9
 
 

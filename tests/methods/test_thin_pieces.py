@@ -47,6 +47,23 @@ def test_the_matrix_is_definite_on_slivers(level_set, problem, method):
         assert smallest_scaled_eigenvalue(data) > -1e-13  # zero but for rounding
 
 
+@pytest.mark.parametrize("method", [{"degree": 1}, {"degree": 2}, {"ghost": 0.001}], ids=str)
+@pytest.mark.parametrize("level_set", SLIVERS)
+def test_so_is_that_of_cutdg(level_set, method):
+    options = {"problem": PROBLEMS["soft_inside"], "method": {"type": "cutdg"} | method}
+    for excess in (1e-3, 1e-6):
+        assert smallest_scaled_eigenvalue(spec(SLIVERS[level_set], parameters={"e": excess}, **options)) > -1e-13
+
+
+@pytest.mark.parametrize(("method", "plain"), [({}, {"nitsche": 10}), ({"degree": 2}, {"nitsche": 40})], ids=str)
+def test_a_circle_in_general_position_keeps_the_plain_penalty(method, plain):
+    default, stated = (
+        cutprecond.discretise(spec("hypot(x, y) - 0.6123", cells=32, method=method | own)).system.matrix
+        for own in ({}, plain)
+    )
+    assert abs(default - stated).max() == 0
+
+
 def test_the_plain_penalty_would_not_be():
     options = {"cells": 32, "problem": PROBLEMS["fictitious"], "method": {"nitsche": 10}}
     data = spec(SLIVERS["square"], parameters={"e": 1e-6}, **options)

@@ -4,12 +4,13 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import cutprecond
-from cutprecond.solvers import inverse, spectra
-from cutprecond.solvers.fgmres import flexible_gmres
+from cutprecond.solvers import inverse
+from cutprecond.solvers.krylov.fgmres import flexible_gmres
+from cutprecond.solvers.krylov.stopping import StoppingRule
 from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.preconditioners import PRECONDITIONERS
 from cutprecond.solvers.solver import Solver
-from cutprecond.solvers.stopping import StoppingRule
+from cutprecond.solvers.spectra import condition as spectra
 from support import discretise, solve, spec
 
 PROBLEM = {"coefficient": {"inside": 100}, "source": "exp(x + 2*y)"}

@@ -4,11 +4,11 @@ from scipy import sparse
 from scipy.linalg import fractional_matrix_power
 
 import cutprecond
-from cutprecond.solvers.eigenvalues import dense
-from cutprecond.solvers.minres import minres
+from cutprecond.solvers.krylov.minres import minres
+from cutprecond.solvers.krylov.stopping import StoppingRule
 from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.preconditioners.rational import inverse_root_fractions, root_inverse
-from cutprecond.solvers.stopping import StoppingRule
+from cutprecond.solvers.spectra.eigenvalues import dense
 from support import solve, spec
 
 RANDOM = np.random.default_rng(0)

@@ -10,17 +10,18 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve, spsolve_triangular
 
 import cutprecond
-from cutprecond.core.graphs import connected_pieces
+from cutprecond.core.graphs import connected_rows
 from cutprecond.core.threads import using_threads
-from cutprecond.solvers import inverse, spectra
-from cutprecond.solvers.cg import conjugate_gradients
-from cutprecond.solvers.galerkin import galerkin
-from cutprecond.solvers.gauss_seidel import GaussSeidel
+from cutprecond.solvers import inverse
+from cutprecond.solvers.kernels.galerkin import galerkin
+from cutprecond.solvers.kernels.gauss_seidel import GaussSeidel
+from cutprecond.solvers.krylov.cg import conjugate_gradients
+from cutprecond.solvers.krylov.stopping import StoppingRule
 from cutprecond.solvers.operator import Assembled
 from cutprecond.solvers.preconditioners import PRECONDITIONERS
 from cutprecond.solvers.solver import Solver
-from cutprecond.solvers.stopping import StoppingRule
-from support import SPHERE, discretise, solve, spec, without_timings
+from cutprecond.solvers.spectra import condition as spectra
+from support import SPHERE, discretise, shaped, solve, spec, without_timings
 
 EVERY = [
     "none",
@@ -82,7 +83,7 @@ def test_galerkin_product():
 
 
 def test_threaded_sweeps_are_gauss_seidel_in_another_order(monkeypatch):
-    monkeypatch.setattr("cutprecond.solvers.gauss_seidel._ENTRIES_PER_THREAD", 1)
+    monkeypatch.setattr("cutprecond.solvers.kernels.gauss_seidel._ENTRIES_PER_THREAD", 1)
     system = discretise(spec(cells=330)).system
     smoother, x = GaussSeidel(system.matrix), np.zeros(system.size)
     assert max(map(len, smoother._colours)) > 1
@@ -196,12 +197,12 @@ def test_multigrid_keeps_stiff_inclusions_apart(method):
     assert rows.iterations[0] <= 18
 
 
-def test_connected_pieces():
+def test_connected_rows():
     graph = sparse.random_array((300, 300), density=0.006, rng=0)
     graph, labels = (graph + graph.T).tocoo(), np.arange(300) % 2
     same = labels[graph.row] == labels[graph.col]
     within = sparse.coo_array((graph.data[same], (graph.row[same], graph.col[same])), shape=graph.shape)
-    np.testing.assert_array_equal(connected_pieces(graph.tocsr(), labels), connected_components(within)[1])
+    np.testing.assert_array_equal(connected_rows(graph.tocsr(), labels), connected_components(within)[1])
 
 
 def test_results_do_not_depend_on_threads():
@@ -232,3 +233,13 @@ def test_a_system_is_freed_without_the_garbage_collector():
         assert matrix() is None
     finally:
         gc.enable()
+
+
+def test_a_system_like_another_keeps_its_kind():
+    """Aggregation must know that a velocity has two components, on a coarse level and on the primal block alike."""
+    shape = {"type": "circle", "center": [0, 0], "radius": 0.5}
+    system = discretise(shaped(shape, problem={"type": "stokes", "source": [1, "x"]})).system
+    primal = system.saddle.primal
+    assert primal.like(primal.stored).components == 2
+    blocks = {name: system.restrict(subspace()) for name, subspace in system.all_subspaces().items()}
+    assert (blocks["primal"].components, blocks["pressure"].components) == (2, 1)

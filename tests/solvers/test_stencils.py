@@ -6,16 +6,16 @@ from scipy import sparse
 
 import cutprecond
 from cutprecond.core import stencils, tabulation
-from cutprecond.core.graphs import connected_pieces
+from cutprecond.core.graphs import connected_rows
 from cutprecond.core.stencils import StencilMatrix
 from cutprecond.core.tabulation import add_rows, as_stencils
 from cutprecond.core.threads import using_threads
-from cutprecond.fem import whole_boxes
+from cutprecond.fem.grid import whole_boxes
 from cutprecond.problem import machine_code
-from cutprecond.solvers.galerkin import galerkin
-from cutprecond.solvers.gauss_seidel import GaussSeidel
 from cutprecond.solvers.inverse import best_cycle
-from cutprecond.solvers.products import absolute_product, multiply, residual
+from cutprecond.solvers.kernels.galerkin import galerkin
+from cutprecond.solvers.kernels.gauss_seidel import GaussSeidel
+from cutprecond.solvers.kernels.matrix_vector import absolute_product, multiply, residual
 from support import SPHERE, discretise, field, shaped, spec, without_timings
 
 DISC = {"type": "circle", "center": [0.05, -0.1], "radius": 0.3}
@@ -52,7 +52,7 @@ def test_stencils_act_like_csr(name, monkeypatch):
     np.testing.assert_array_equal(fast.diagonal(), plain.diagonal())
     np.testing.assert_array_equal(residual(fast, x, b), residual(plain, x, b))
     np.testing.assert_array_equal(absolute_product(fast, x), absolute_product(plain, x))
-    np.testing.assert_array_equal(connected_pieces(fast, x > 0), connected_pieces(plain, x > 0))
+    np.testing.assert_array_equal(connected_rows(fast, x > 0), connected_rows(plain, x > 0))
     np.testing.assert_allclose(GaussSeidel(fast).solve(b, 2), GaussSeidel(plain).solve(b, 2), rtol=1e-7, atol=1e-10)
 
     some, y = np.flatnonzero(x > 0), x.copy()
@@ -62,7 +62,7 @@ def test_stencils_act_like_csr(name, monkeypatch):
 
     few = sparse.random_array(plain.shape, density=20 / system.size**2, rng=0, format="csr")
     assert (add_rows(fast, few).tocsr() != plain + few).nnz == 0
-    prolongation = next(system.prolongations())
+    prolongation = next(system.hierarchy.prolongations())
     assert (galerkin(fast, prolongation).tocsr() != galerkin(plain, prolongation)).nnz == 0
     for transfer in (prolongation, prolongation.T.tocsr()):
         u = x[: transfer.shape[1]]
@@ -85,9 +85,10 @@ def test_the_fast_paths_change_no_result(name, monkeypatch):
 def test_a_galerkin_product_computes_few_of_the_rows_that_are_copies(monkeypatch):
     system, computed = discretise(spec(cells=700)).system, []
     monkeypatch.setattr(
-        "cutprecond.solvers.galerkin.as_stencils", lambda rows, *at: computed.extend(at) or as_stencils(rows, *at)
+        "cutprecond.solvers.kernels.galerkin.as_stencils",
+        lambda rows, *at: computed.extend(at) or as_stencils(rows, *at),
     )
-    coarse = galerkin(system.stored, next(system.prolongations()))
+    coarse = galerkin(system.stored, next(system.hierarchy.prolongations()))
     assert 0 < sum(map(len, computed)) < 0.2 * coarse.shape[0]
 
 

@@ -1,4 +1,4 @@
-"""Discontinuous polynomials on each side, from the problem to the system."""
+"""The unfitted interior penalty method with a ghost penalty: its weak form, its system and its hierarchy."""
 
 import math
 from collections.abc import Iterator
@@ -12,28 +12,33 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.options import NonNegative, Positive
-from cutprecond.core.sparse import symmetrise
-from cutprecond.fem.element import lagrange
-from cutprecond.fem.inclusions import find_pieces, stiff_side
-from cutprecond.fem.prolongation import sidewise_prolongations
+from cutprecond.fem.assembly import assemble
+from cutprecond.fem.components import find_components, stiff_material
+from cutprecond.fem.functions import DiscreteFunction
+from cutprecond.fem.ghost_penalty import PolynomialDifference
+from cutprecond.fem.prolongation import componentwise_prolongations
+from cutprecond.fem.regions import Regions
+from cutprecond.fem.spaces.pieces import DiscontinuousSpace
+from cutprecond.fem.terms import Term
+from cutprecond.fem.thin_pieces import raise_on_thin_pieces
 from cutprecond.mesh.base import Coarsening, Mesh
 from cutprecond.mesh.nodes import make_nodes
 from cutprecond.methods.base import METHODS, Discretisation
 from cutprecond.methods.cut_description import describe_cut
 from cutprecond.methods.cut_solution import CutSolution
-from cutprecond.methods.dg.assembly import assemble
-from cutprecond.methods.dg.errors import as_function, measure_dg_errors
-from cutprecond.methods.dg.method import Discontinuous, cut_into_parts
-from cutprecond.methods.dg.slivers import describe_stranded, stranded, trace_bounds
-from cutprecond.methods.dg.terms import Form
+from cutprecond.methods.dg.energy_norm import measure_dg_errors
+from cutprecond.methods.dg.interior_penalty import Discontinuous, interior_penalty
+from cutprecond.methods.dg.isolated_pieces import describe_thinnest, isolated_pieces
+from cutprecond.methods.dg.penalties import LargestCoefficients
+from cutprecond.physics import Problem
+from cutprecond.physics.diffusion import Diffusion
 from cutprecond.problem import field
-from cutprecond.problem.equations import Diffusion, Problem
 from cutprecond.solvers.differences import DifferenceForm
-from cutprecond.solvers.system import System
+from cutprecond.solvers.operator import Operator
+from cutprecond.solvers.system import Hierarchy, System
 
-_SLIVER_BOUND = 400
-"""The product penalty · ghost / degree² that keeps the form definite on a sliver. Planes along the diagonal faces
-of a Kuhn grid, the worst case found, needed up to half of it."""
+_STIFF_LEVELS = 2
+"""The ghost penalty couples its cells tightly among the discontinuous functions, and among the continuous ones."""
 
 
 @METHODS.register("cutdg")
@@ -43,40 +48,47 @@ class CutDg(Discontinuous):
     default_preconditioner: ClassVar = "multigrid"
 
     penalty: Positive | None = Field(
-        None, description="The penalty μ on faces and on Γ. Left out: 10·degree², and more on slivers."
+        None, description="The penalty μ on faces and on Γ. Left out: 10·degree², and more on thin pieces."
     )
     ghost: NonNegative = Field(0.1, description="The ghost penalty β.")
+
+    def terms(self, regions: Regions, problem: Diffusion, largest: LargestCoefficients) -> Iterator[Term]:
+        """Equation (14) of Li, Liu, Yang and Zhao, plus βαᵢh⁻²(u⁺ − u⁻, v⁺ − v⁻) at each ghost face."""
+        yield from interior_penalty(regions, problem, self.penalty or 10.0 * self.degree**2, largest)
+        for material in problem.materials:
+            yield PolynomialDifference(regions.ghost_faces(material.number), self.ghost, largest)
+
+    def cut_and_discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
+        regions = self.cut_into_regions(mesh, level_set)
+        cut = regions.cut
+        space = DiscontinuousSpace(cut, self.degree)
+        largest = LargestCoefficients(space, problem.laws)
+        terms = list(self.terms(regions, problem, largest))
+        too_coarse = ""
+        if self.penalty is None:
+            terms = raise_on_thin_pieces(space, cut, terms)
+            too_coarse = describe_thinnest(cut, isolated_pieces(cut))
+        matrix, rhs, row_sums = assemble(space, terms)
+
+        pieces = space.pieces
+        near = pieces.is_cut | ((pieces.behind >= 0) & pieces.is_cut[pieces.behind.clip(0)]).any(axis=0)
+        prolongations = partial(_prolongations, space, matrix, stiff_material(cut, problem.laws))
+        hierarchy = Hierarchy(prolongations, np.flatnonzero(near.repeat(space.block)), _STIFF_LEVELS)
+        operator = DifferenceForm(matrix, row_sums)
+        system = System(matrix, rhs, mesh.dim, hierarchy=hierarchy, extras={Operator: lambda: operator})
+
+        def function(solution: Floats) -> CutSolution:
+            return CutSolution(cut, DiscreteFunction(space, solution), problem)
+
+        def measure(solution: Floats) -> dict[str, float]:
+            return measure_dg_errors(function(solution), regions, largest)
+
+        columns, remark = describe_cut(cut, problem)
+        return Discretisation(system, {"u": space}, columns, measure, function, remark, too_coarse)
 
     @property
     def remedy(self) -> str:
         return "raise `method.penalty`, or `method.ghost`"
-
-    def cut_and_discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
-        cut, parts = cut_into_parts(mesh, level_set, problem)
-        bounds = capped = np.zeros(parts.count)
-        if not self.penalty:
-            bounds, h = trace_bounds(cut, parts, self.degree), mesh.maps(parts.cells).h
-            capped = np.minimum(bounds, _SLIVER_BOUND * self.degree**2 / self.ghost / h) if self.ghost else bounds
-        element, alone = lagrange(mesh.dim, self.degree), bounds * stranded(cut, parts)
-        slivers = np.maximum(alone, capped)
-        form = Form(cut, parts, element, problem, self.penalty or 10.0 * self.degree**2, slivers, self.ghost, capped)
-        blocks, load, row_sums = assemble(form)
-        matrix, size = blocks.expand(), element.size
-        symmetrise(matrix)
-        band = parts.is_cut | ((parts.behind >= 0) & parts.is_cut[parts.behind.clip(0)]).any(axis=0)
-        prolongations = partial(_hierarchy, form, matrix)
-        near = np.flatnonzero(band.repeat(size))
-        accurate = DifferenceForm(matrix, row_sums.ravel())
-        system = System(matrix, load.ravel(), mesh.dim, prolongations, {}, near, 2, accurate=accurate)
-        columns, remark = describe_cut(cut, problem)
-
-        def measure(solution: Floats) -> dict[str, float]:
-            return measure_dg_errors(form, solution.reshape(-1, size))
-
-        def function(solution: Floats) -> CutSolution:
-            return as_function(form, solution.reshape(-1, size))
-
-        return Discretisation(system, columns, measure, function, remark, describe_stranded(parts, alone))
 
     def offers(self, problem: Problem) -> tuple[str, ...]:
         return ()
@@ -87,16 +99,19 @@ class CutDg(Discontinuous):
         return (200 + 18 * (dim + 2) * size) * size * cells
 
 
-def _hierarchy(form: Form, matrix: sparse.csr_array) -> Iterator[sparse.csr_array]:
-    """First to each side's continuous functions of the same degree, and then on as for CutFEM."""
-    parts, element = form.parts, form.element
-    nodes = make_nodes(parts.mesh, element.exponents, element.degree)
-    places, uncut = nodes.of_cells(parts.cells).T.ravel(), ~parts.is_cut.repeat(element.size)
-    pieces = find_pieces(matrix, parts.sides.repeat(element.size), uncut, stiff_side(form.cut, form.problem))
-    fixed = np.zeros((2, nodes.count), bool)
-    fixed[pieces.sides, places] = uncut
+def _prolongations(
+    space: DiscontinuousSpace, matrix: sparse.csr_array, stiff: int | None
+) -> Iterator[sparse.csr_array]:
+    """First to each material's continuous functions of the same degree, and then on as for CutFEM."""
+    pieces = space.pieces
+    nodes = make_nodes(pieces.mesh, space.element.exponents, space.element.degree)
+    places = nodes.of_cells(pieces.cells).T.ravel()
+    in_whole_cell = ~pieces.is_cut.repeat(space.block)
+    components = find_components(matrix, pieces.materials.repeat(space.block), in_whole_cell, stiff)
+    fixed = np.zeros((len(pieces.numbers), nodes.count), bool)
+    fixed[components.materials, places] = in_whole_cell
     steps = chain([_Merge(nodes.count)], nodes.coarsenings())
-    return sidewise_prolongations(steps, places, pieces, fixed & nodes.on_boundary)
+    return componentwise_prolongations(steps, places, components, fixed & nodes.on_boundary)
 
 
 class _Merge(Coarsening):

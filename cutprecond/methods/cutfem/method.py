@@ -1,34 +1,40 @@
-"""CutFEM from the problem to the system."""
+"""CutFEM, after Gross and Reusken: its weak form, and the way from a problem to its system."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
 from typing import ClassVar
 
-import numpy as np
-
 from cutprecond.core.arrays import Floats
+from cutprecond.core.columns import Section, count_column
 from cutprecond.core.errors import InputError
-from cutprecond.core.ranks import Ranks
-from cutprecond.fem.box_cut import BoxCut
-from cutprecond.fem.curved_cut import CurvedCut
-from cutprecond.fem.cut import Cut
-from cutprecond.fem.linear_cut import LinearCut, cut_linearly
+from cutprecond.cut.box_cut import BoxCut
+from cutprecond.cut.curved_cut import CurvedCut
+from cutprecond.cut.cut_mesh import Cut
+from cutprecond.cut.linear_cut import cut_linearly
+from cutprecond.cut.rules import data_degree
+from cutprecond.fem.assembly import assemble
+from cutprecond.fem.averages import Average, HarmonicAverage, VolumeAverage
+from cutprecond.fem.batches import Batch
+from cutprecond.fem.functions import DiscreteFunction
+from cutprecond.fem.ghost_penalty import DerivativeJumps, PolynomialDifference
+from cutprecond.fem.nitsche import Penalty
+from cutprecond.fem.regions import Regions
+from cutprecond.fem.spaces.continuous import ContinuousSpace
+from cutprecond.fem.terms import Load, Stiffness, Term
+from cutprecond.fem.thin_pieces import raise_on_thin_pieces
 from cutprecond.mesh.base import Mesh
 from cutprecond.mesh.grid import Grid
-from cutprecond.mesh.window import make_window
-from cutprecond.methods.base import METHODS, Discretisation, Domain, Setting, Share
-from cutprecond.methods.cut_description import describe_cut
-from cutprecond.methods.cut_solution import AtNodes, CutSolution
-from cutprecond.methods.cutfem.assembly import assemble
+from cutprecond.methods.base import METHODS, Discretisation, Setting
+from cutprecond.methods.cut_description import CUT_COLUMNS, describe_cut
+from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.cutfem.options import CutFemOptions
-from cutprecond.methods.cutfem.penalty import thin_piece_factors
-from cutprecond.methods.cutfem.sides import floating_parts, refuse_floating
-from cutprecond.methods.cutfem.space import Space, number_unknowns
-from cutprecond.methods.cutfem.splitting import copy_across, make_system
-from cutprecond.methods.cutfem.terms import Form
-from cutprecond.methods.errors import measure_errors
-from cutprecond.problem.equations import SIDE_NAMES, Diffusion, Diffusive, Interface, Problem
+from cutprecond.methods.cutfem.splitting import make_system
+from cutprecond.methods.cutfem.subdomains import refuse_floating
+from cutprecond.methods.error_norms import measure_errors
+from cutprecond.physics import Problem
+from cutprecond.physics.diffusion import Contact, Diffusion, Material
+from cutprecond.physics.diffusion_problems import MATERIAL_NAMES, Interface
 from cutprecond.problem.field import Field
 
 
@@ -38,78 +44,96 @@ class CutFem(CutFemOptions):
 
     default_preconditioner: ClassVar = "multigrid"
     problems: ClassVar = ("interface", "fictitious")
+    result_columns: ClassVar = dict.fromkeys(("dofs_bulk", "dofs_band"), count_column(Section.UNKNOWNS)) | CUT_COLUMNS
+
+    def terms(self, regions: Regions, problem: Diffusion) -> Iterator[Term]:
+        """Equation (2.3) of Gross and Reusken, or for a fictitious domain their (2.5).
+
+        Σᵢ (αᵢ∇uᵢ, ∇vᵢ)_Ωᵢ + G(u, v) − ({α∂ₙu}, [v])_Γ − ({α∂ₙv}, [u])_Γ + (γᾱ/h [u], [v])_Γ = Σᵢ (fᵢ, vᵢ)_Ωᵢ
+        """
+        penalty = Penalty(self.penalty)
+        ghost_penalty = PolynomialDifference if self.patch_ghost else DerivativeJumps
+        for material in problem.materials:
+            volume = regions.volume(material.number)
+            faces = regions.ghost_faces(material.number, self._face_degree)
+            yield Stiffness(volume, material.law)
+            yield Load(volume, [material.source])
+            yield ghost_penalty(faces, self.ghost, partial(self._ghost_coefficient, regions.cut, material))
+        for contact in problem.contacts:
+            yield contact.term(regions.interface(contact.numbers), self._average(regions.cut, contact), penalty)
+        for condition in problem.conditions:
+            if condition not in problem.wall_conditions:  # which the space holds
+                yield condition.term(regions.surface(condition.surface, condition.material.number), penalty)
+
+    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
+        cut = self._cut(mesh, level_set, problem)
+        space = ContinuousSpace(cut, self.degree, problem.wall_values)
+        regions = self._regions(cut)
+        terms = list(self.terms(regions, problem))
+        if self.nitsche is None:
+            terms = raise_on_thin_pieces(space, cut, terms)
+        assembled = assemble(space, terms)
+        refuse_floating(space, terms, assembled)
+        system = make_system(self, space, regions, terms, problem.laws, assembled)
+        columns, remark = _describe(space, problem)
+        function = partial(self._function, space, problem)
+        return Discretisation(system, {"u": space}, columns, lambda x: measure_errors(function(x)), function, remark)
 
     @property
     def remedy(self) -> str:
         return "raise the penalty `method.nitsche`, or `method.ghost`"
-
-    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
-        form = self._form(cut_linearly(mesh, level_set, walls_bound_inside=len(problem.sides) == 1), problem)
-        space = form.space
-        assembled = assemble(form)
-        if problem.jump is None:
-            refuse_floating(space, floating_parts(space, assembled.matrix))
-        system = make_system(form, assembled)
-        columns, remark = _describe(form, space.cut, space.bulk, len(space.band_nodes))
-        function = partial(self._function, space, problem, space.cut)
-        return Discretisation(system, columns, lambda x: measure_errors(function(x)), function, remark)
-
-    def share(self, domain: Domain, problem: Problem, ranks: Ranks) -> Share:
-        from cutprecond.methods.cutfem.sharing import HALO, share_system
-
-        assert isinstance(problem, Diffusive)
-        assert isinstance(domain.mesh, Grid)
-        window, data = make_window(domain.mesh, ranks, HALO), problem.data(domain.mesh.dim)
-        linear = cut_linearly(window, domain.level_set(), walls_bound_inside=len(data.sides) == 1)
-        form, own = self._form(linear, data), self._cut(linear.within(window.own_cells))
-        system, layout = share_system(form, window)
-        bulk = ranks.total(int((layout.own < form.space.bulk).sum()))
-        columns, remark = _describe(form, own, bulk, layout.size - bulk)
-        function = partial(self._function, form.space, data, own)
-        return Share(system, columns, lambda x: measure_errors(function(layout.spread(x))), remark)
-
-    def _cut(self, linear: LinearCut) -> Cut:
-        cut = linear if self.degree == 1 else CurvedCut(linear)
-        if self.cell == "simplex":
-            return cut
-        assert isinstance(linear.mesh, Grid)
-        return BoxCut(linear.mesh.refined(1, boxes=True), cut)
-
-    def _form(self, linear: LinearCut, problem: Diffusion) -> Form:
-        form = Form(number_unknowns(self._cut(linear), problem, self.degree), problem, self)
-        if self.nitsche is not None or problem.jump is None:
-            return form
-        return replace(form, factors=[thin_piece_factors(form, side) for side in form.space.sides])
-
-    def _function(self, space: Space, problem: Diffusion, cut: Cut, solution: Floats) -> CutSolution:
-        if self.basis == "split":
-            solution = solution + copy_across(space) @ solution
-        at_nodes = AtNodes(space.nodes, space.numbers, np.concatenate([solution, space.fixed_values]))
-        return CutSolution(cut, space.element, problem, at_nodes.on_cells, at_nodes)
-
-    def check_shared(self, setting: Setting) -> None:
-        if self.degree > 1:
-            raise InputError("the backend petsc takes only degree 1", ("degree",))
-        if not setting.on_grid:
-            raise InputError("the backend petsc needs `geometry.box` and uniform refinement")
 
     def check(self, setting: Setting) -> None:
         if self.cell == "box" and not setting.on_grid:
             raise InputError("box cells need `geometry.box` and uniform refinement; use `simplex`", ("cell",))
 
     def offers(self, problem: Problem) -> tuple[str, ...]:
-        return ("bulk", "band", *(SIDE_NAMES if isinstance(problem, Interface) else ()))
+        return ("bulk", "band", *(MATERIAL_NAMES if isinstance(problem, Interface) else ()))
 
     def memory(self, cells: float, dim: int, problem: Problem) -> float:
         """About 200 bytes a node, and 16 for each entry of its row. Factorisations come on top."""
         entries = (self.degree + 2) ** dim * (1 if self.cell == "box" else 0.45)
         return float((200 + 16 * entries) * self.degree**dim * cells / math.factorial(dim))
 
+    def _cut(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Cut:
+        linear = cut_linearly(mesh, level_set, walls_bound_inside=not problem.contacts)
+        simplices = linear if self.degree == 1 else CurvedCut(linear)
+        if self.cell == "simplex":
+            return simplices
+        assert isinstance(mesh, Grid)
+        return BoxCut(mesh.refined(1, boxes=True), simplices)
 
-def _describe(form: Form, cut: Cut, bulk: int, band: int) -> tuple[dict[str, float], str]:
-    columns, remark = describe_cut(cut, form.problem)
-    boundary = form.problem.sides[0].boundary
-    if not cut.mesh.ranks.total(len(form.space.fixed_values)) and "boundary" in boundary.key and not boundary.is_zero:
+    def _regions(self, cut: Cut) -> Regions:
+        """A box's pieces are simplices, on which its polynomials have a higher total degree."""
+        degree = data_degree(2 * self.degree, cut.mesh.whole.cell_count)
+        return Regions(cut, degree, max(degree, 4 * self.degree) if self.cell == "box" else degree)
+
+    @property
+    def _face_degree(self) -> int:
+        """The degree of a product of two derivatives on a face."""
+        return 2 * self.degree - (0 if self.cell == "box" else 2)
+
+    def _average(self, cut: Cut, contact: Contact) -> Average:
+        return HarmonicAverage(contact.laws) if self.weights == "harmonic" else VolumeAverage(contact.laws, cut)
+
+    def _ghost_coefficient(self, cut: Cut, material: Material, batch: Batch) -> Floats | float:
+        """α at a point of Γ, as a face may lie far beyond Γ, where the material's formula need not hold."""
+        if self.ghost_scaling == "none":
+            return 1.0
+        return material.law.scale(cut.sizes.anchor[:, cut.positions(batch.cells)])
+
+    def _function(self, space: ContinuousSpace, problem: Diffusion, solution: Floats) -> CutSolution:
+        if self.basis == "split":
+            solution = solution + space.band_from_bulk() @ solution
+        return CutSolution(space.cut, DiscreteFunction(space, solution), problem)
+
+
+def _describe(space: ContinuousSpace, problem: Diffusion) -> tuple[dict[str, float], str]:
+    """The result columns that need no solution, and remarks on the geometry."""
+    columns, remark = describe_cut(space.cut, problem)
+    is_stated = any("boundary" in given.value.key and not given.value.is_zero for given in problem.wall_conditions)
+    if not space.cut.mesh.ranks.total(len(space.fixed_values)) and is_stated:
         unused = "`problem.boundary` has no effect, as the domain does not meet the box; `value` sets u on Γ"
         remark = "; ".join(filter(None, [remark, unused]))
+    bulk, band = space.counts()
     return columns | {"dofs_bulk": bulk, "dofs_band": band}, remark

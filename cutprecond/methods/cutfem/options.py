@@ -1,4 +1,4 @@
-"""The options of the discrete form."""
+"""The options of CutFEM."""
 
 from typing import Annotated, Literal
 
@@ -16,7 +16,7 @@ class CutFemOptions(CuttingMethod):
         "simplex", description="The cells of a box grid: its Kuhn simplices, or its boxes."
     )
     nitsche: NonNegative | None = Field(
-        None, description="The Nitsche penalty γ. Left out: 10·degree², and more on slivers."
+        None, description="The Nitsche penalty γ. Left out: 10·degree², and more on thin pieces."
     )
     ghost: NonNegative = Field(0.1, description="The ghost penalty β.")
     weights: Literal["harmonic", "volume"] = Field(
@@ -36,8 +36,10 @@ class CutFemOptions(CuttingMethod):
 
     @property
     def penalty(self) -> float:
+        """γ, before it is raised on thin pieces."""
         return 10.0 * self.degree**2 if self.nitsche is None else self.nitsche
 
     @property
     def patch_ghost(self) -> bool:
+        """Whether the ghost penalty is on the difference of polynomials, and not on jumps of derivatives."""
         return self.ghost_form == "patch" or (self.ghost_form == "auto" and self.degree > 1)

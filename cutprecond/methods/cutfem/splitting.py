@@ -1,78 +1,96 @@
 """The splitting into a continuous space and a band, and the systems in both bases.
 
-L of equation (3.3) in Gross and Reusken takes (continuous part, band correction) to nodal values on
-each side. Its column blocks are the bases of the two subspaces.
+L of equation (3.3) in Gross and Reusken takes (continuous part, band correction) to the nodal values of each
+material. Its column blocks are the bases of the two subspaces. L − I is `ContinuousSpace.band_from_bulk`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from cutprecond.core.arrays import Ints
-from cutprecond.core.sparse import selection
+from cutprecond.core.arrays import Ints, Mask
 from cutprecond.core.stencils import Matrix
 from cutprecond.fem.assembly import LinearSystem
-from cutprecond.fem.inclusions import Pieces, find_pieces, stiff_side
-from cutprecond.fem.prolongation import sidewise_prolongations
-from cutprecond.methods.cutfem.sides import make_two_sides
-from cutprecond.methods.cutfem.space import Space
-from cutprecond.methods.cutfem.terms import Form
+from cutprecond.fem.components import Components, find_components, stiff_material
+from cutprecond.fem.law import Law
+from cutprecond.fem.prolongation import componentwise_prolongations
+from cutprecond.fem.regions import Regions
+from cutprecond.fem.spaces.continuous import ContinuousSpace
+from cutprecond.fem.terms import Term
+from cutprecond.methods.cutfem.options import CutFemOptions
+from cutprecond.methods.cutfem.subdomains import make_two_sides
 from cutprecond.solvers.differences import DifferenceForm, InOtherBasis
-from cutprecond.solvers.galerkin import galerkin
-from cutprecond.solvers.system import Subspace, System
+from cutprecond.solvers.kernels.galerkin import galerkin
+from cutprecond.solvers.operator import Operator
+from cutprecond.solvers.system import Hierarchy, Subspace, System, TwoSides
 
 
-def copy_across(space: Space) -> sparse.csr_array:
-    """L − I: gives each band unknown the value of the bulk unknown at its node. Its square is zero."""
-    band = np.arange(space.bulk, space.size if len(space.sides) == 2 else space.bulk)
-    own = space.numbers[:, space.band_nodes[: len(band)]].min(axis=0)
-    return selection(band, own, (space.size, space.size))
-
-
-def make_system(form: Form, assembled: LinearSystem) -> System:
-    """The system in the chosen basis, from A and b in the basis `sides`."""
+def make_system(
+    options: CutFemOptions,
+    space: ContinuousSpace,
+    regions: Regions,
+    terms: Sequence[Term],
+    laws: Sequence[Law],
+    assembled: LinearSystem,
+) -> System:
+    """The system in the basis that the options choose, from the `assembled` terms in the basis `sides`."""
     matrix, rhs, row_sums = assembled
-    space, dim = form.space, form.space.cut.mesh.dim
-    two_sided = len(space.sides) == 2
-    split = form.options.basis == "split" and two_sided
+    has_interface = len(space.materials) > 1
+    split = options.basis == "split" and has_interface
     identity = partial(sparse.eye_array, space.size, format="csr")
     # At high degree, or if it is large, the ghost penalty couples its cells too tightly for a point smoother.
-    stiff = form.options.degree > 1 or form.options.ghost > 1
-    ghosts = [space.dofs(side, faces.behind) for side, faces in enumerate(form.ghost_faces) if stiff]
-    near = space.marked(space.cut_dofs(), *ghosts)
+    is_stiff = options.degree > 1 or options.ghost > 1
+    near = _near_interface(space, with_neighbours=is_stiff and options.ghost > 0)
 
-    def hierarchy(unknowns: slice | Ints, *, continuous: bool = False) -> Iterator[sparse.csr_array]:
-        steps, (nodes, sides) = space.nodes.coarsenings(), space.locate()
-        if continuous:
-            one = np.zeros(len(nodes), np.int32)[unknowns]
-            return sidewise_prolongations(steps, nodes[unknowns], Pieces(one, one, one[:0]), space.fixed[None])
-        pieces = find_pieces(matrix, sides, np.arange(space.size) < space.bulk, stiff_side(space.cut, form.problem))
-        return sidewise_prolongations(steps, nodes[unknowns], pieces.take(unknowns), space.numbers >= space.size)
+    def by_component(unknowns: slice | Ints) -> Iterator[sparse.csr_array]:
+        nodes, materials = space.locate()
+        stiff = stiff_material(space.cut, laws)
+        components = find_components(matrix, materials, np.arange(space.size) < space.bulk, stiff).take(unknowns)
+        fixed = space.numbers >= space.size
+        return componentwise_prolongations(space.nodes.coarsenings(), nodes[unknowns], components, fixed)
 
-    def subspace(unknowns: slice, *, continuous: bool = False) -> Subspace:
-        embedding = identity() + copy_across(space) if continuous and not split else identity()
-        return Subspace(embedding[:, unknowns], partial(hierarchy, unknowns, continuous=continuous))
+    def continuous() -> Iterator[sparse.csr_array]:
+        zeros = np.zeros(space.bulk, np.int32)
+        nodes = space.locate()[0][: space.bulk]
+        components = Components(zeros, zeros, zeros[:0])
+        return componentwise_prolongations(space.nodes.coarsenings(), nodes, components, space.fixed[None])
+
+    def bulk() -> Subspace:
+        basis = identity() if split else identity() + space.band_from_bulk()
+        return Subspace(basis[:, : space.bulk], continuous)
+
+    def band() -> Subspace:
+        return Subspace(identity()[:, space.bulk :], partial(by_component, slice(space.bulk, None)))
 
     def restrict(block: Matrix, unknowns: slice | Ints) -> System:
-        within = np.flatnonzero(near[unknowns])
-        return System(block, rhs[unknowns], dim, partial(hierarchy, unknowns), {}, within, int(stiff))
+        hierarchy = Hierarchy(partial(by_component, unknowns), np.flatnonzero(near[unknowns]), int(is_stiff))
+        return System(block, rhs[unknowns], space.cut.mesh.dim, hierarchy=hierarchy)
 
     def from_split() -> Iterator[sparse.csr_array]:
-        yield identity() - copy_across(space)  # L⁻¹: only in the basis `sides` is point smoothing robust
-        yield from hierarchy(slice(None))
+        yield identity() - space.band_from_bulk()  # L⁻¹: only in the basis `sides` is point smoothing robust
+        yield from by_component(slice(None))
 
-    system = in_sides = replace(restrict(matrix, slice(None)), accurate=DifferenceForm(matrix, row_sums))
+    def two_sides() -> TwoSides:
+        return make_two_sides(space, regions, terms, laws, in_sides, restrict, split * space.band_from_bulk())
+
+    operator = DifferenceForm(matrix, row_sums)
+    system = in_sides = restrict(matrix, slice(None)).with_extra(Operator, lambda: operator)
     if split:
-        change = identity() + copy_across(space)
+        change = identity() + space.band_from_bulk()
         stored = galerkin(matrix, change)
-        accurate = InOtherBasis(stored, in_sides.operator, copy_across(space))
-        system = replace(in_sides, stored=stored, rhs=change.T @ rhs, prolongations=from_split, accurate=accurate)
-    subspaces = {
-        "bulk": partial(subspace, slice(space.bulk), continuous=True),
-        "band": partial(subspace, slice(space.bulk, None)),
-    }
-    two_sides = (lambda: make_two_sides(form, in_sides, restrict, split * copy_across(space))) if two_sided else None
-    return replace(system, subspaces=subspaces, two_sides=two_sides)
+        hierarchy = system.hierarchy._replace(prolongations=from_split)
+        system = replace(system, stored=stored, rhs=change.T @ rhs, hierarchy=hierarchy)
+        system = system.with_extra(Operator, lambda: InOtherBasis(stored, operator, space.band_from_bulk()))
+    system = replace(system, subspaces={"bulk": bulk, "band": band})
+    return system.with_extra(TwoSides, two_sides) if has_interface else system
+
+
+def _near_interface(space: ContinuousSpace, *, with_neighbours: bool) -> Mask:
+    """For each unknown, whether a cut cell has it, or if asked a cell behind a ghost face."""
+    near = space.on_cut_cells()
+    for material in space.materials if with_neighbours else ():
+        near |= space.marked(space.dofs(material, space.cut.ghost_faces(material).behind))
+    return near

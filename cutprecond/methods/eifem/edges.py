@@ -1,110 +1,101 @@
-"""The edges of the mesh, split where Γ crosses them, and the traces of the basis on them."""
+"""The edges of the enriched immersed method as regions, and the penalties on them."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats, Ints, Mask
-from cutprecond.core.threads import in_order, slices
-from cutprecond.fem.cut import CUT, OUTSIDE
-from cutprecond.fem.quadrature import Quadrature, on_faces
-from cutprecond.fem.rules import simplex_rule
-from cutprecond.methods.eifem.space import LINEAR, Space
+from cutprecond.core.arrays import Floats
+from cutprecond.cut.chords import edge_materials
+from cutprecond.cut.cut_mesh import CUT, Faces
+from cutprecond.cut.face_sizes import face_areas
+from cutprecond.cut.linear_cut import LinearCut
+from cutprecond.fem.averages import Average
+from cutprecond.fem.batches import Batch
+from cutprecond.fem.groups import BulkFaces, CutFaces, WholeFaces
+from cutprecond.fem.nitsche import Penalty
+from cutprecond.fem.regions import Region, Regions
+from cutprecond.fem.spaces.immersed import ImmersedSpace
 
-_CELLS_PER_BATCH = 4000
-_ENDS = np.array([[1, 0, 0], [2, 2, 1]])  # the two vertices of each edge, in the order of `on_faces`
+_WALL_DEGREE = 7
+"""The degree of the rule on the walls, where it meets a user's formula."""
 
-
-class Segments(NamedTuple):
-    """Edges or their parts on one side of Γ. A batch lies either on the boundary or off it."""
-
-    cells: Ints  # (1 or 2, n): the cell that the normal points out of, and the one behind
-    faces: Ints  # the edge's number in the first cell
-    sides: Ints  # (1 or 2, n): they differ where Γ runs along the edge
-    span: Floats | None = None  # (2, n): from where to where along the edge; None for whole edges
-
-    @property
-    def on_boundary(self) -> bool:
-        return len(self.cells) == 1
+_VARYING_DEGREE = 3
+"""The degree of the rule on an inner edge along which the jumps or β vary. On the others, one point does."""
 
 
-class Trace(NamedTuple):
-    """The four basis functions of one cell at the points of segments, each (4, points)."""
+class Edges:
+    """Every edge of the mesh once, split where a chord ends in it.
 
-    values: Floats  # without the hat functions, which no interior jump sees
-    slopes: Floats  # along the normal
+    A triangle has one set of unknowns for both its pieces, so an edge along Γ is an edge like any other, but for the
+    two materials on its sides.
+    """
 
+    def __init__(self, regions: Regions, *, constant_coefficients: bool) -> None:
+        assert isinstance(regions.cut, LinearCut)
+        self._cut = cut = regions.cut
+        self._degree = 0 if constant_coefficients else _VARYING_DEGREE
+        behind = cut.mesh.neighbours(cut.cells).T
+        once = (behind >= 0) & ((cut.labels[behind] != CUT) | (behind > cut.cells[:, None]))
+        positions, numbers = np.nonzero(once)
+        self._near = Faces(cut.cells[positions], numbers, behind[once])
+        self._walls = regions.wall_faces
 
-def list_segments(space: Space) -> list[Segments]:
-    """Every edge once, in batches."""
-    mesh = space.cut.mesh
+    def inner(self) -> Iterator[tuple[tuple[int, int], Region]]:
+        """The inner edges, by the materials on their two sides."""
+        cut = self._cut
+        near = self._near
+        back = (cut.mesh.neighbours(near.behind) == near.cells).argmax(axis=0)
+        here = edge_materials(cut, near.cells, near.numbers)
+        there = edge_materials(cut, near.behind, back)
+        crossed = CutFaces(cut, _VARYING_DEGREE, near.take(here == CUT))
+        for first, second in product(cut.materials, repeat=2):
+            whole = WholeFaces(cut, self._degree, near.take((here == first) & (there == second)))
+            region = Region.of(whole, first, second)
+            if first == second:
+                region |= Region.of(crossed, first, first) | Region.of(
+                    BulkFaces(cut, self._degree, first), first, first
+                )
+            yield (first, second), region
 
-    def within(part: slice) -> list[Segments]:
-        cells = np.arange(part.start, part.stop)
-        behind = mesh.neighbours(cells).T
-        cell, faces = np.nonzero((behind > cells[:, None]) | (behind < 0))
-        both = np.array([cells[cell], behind[cell, faces]])
-        wall = both[1] < 0
-        return [*_split(space, both[:, ~wall], faces[~wall]), *_split(space, both[:1, wall], faces[wall])]
-
-    kinds: dict[tuple[bool, bool], list[Segments]] = {}
-    for batches in in_order(within, slices(mesh.cell_count, _CELLS_PER_BATCH)):
-        for batch in batches:
-            kinds.setdefault((batch.on_boundary, batch.span is None), []).append(batch)
-    plain = kinds.pop((False, True), [])
-    return plain + [_join(batches) for batches in kinds.values()]  # the others are few
-
-
-def _join(batches: list[Segments]) -> Segments:
-    arrays = [np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True) if parts[0] is not None]
-    return Segments(*arrays)
-
-
-def _split(space: Space, cells: Ints, faces: Ints) -> Iterator[Segments]:
-    """The whole edges, and the halves of those that Γ crosses."""
-    labels = space.labels[cells]
-    near = np.flatnonzero(labels[0] == CUT)
-    first, last = space.cut.values[_ENDS[:, faces[near]], space.positions(cells[0, near])]
-    labels[0, near] = (first > 0) | (last > 0)
-    sides = np.where(labels == CUT, labels[0], labels)
-    crossing = np.sign(first) * np.sign(last) < 0
-    whole: Mask = np.ones(len(faces), bool)
-    whole[near[crossing]] = False
-    if whole.any():
-        yield Segments(np.ascontiguousarray(cells[:, whole]), faces[whole], sides[:, whole])
-    if crossing.any():
-        first, last, twice = first[crossing], last[crossing], np.tile(near[crossing], 2)
-        root = first / (first - last)
-        span = np.hstack([[0 * root, root], [root, np.ones(len(root))]])
-        halves = np.tile(np.concatenate([first, last]) > 0, (len(cells), 1)) * np.int8(OUTSIDE)
-        yield Segments(np.ascontiguousarray(cells[:, twice]), faces[twice], halves, span)
+    def on_walls(self, material: int) -> Region:
+        """A material's pieces of the edges on the walls."""
+        materials = edge_materials(self._cut, self._walls.cells, self._walls.numbers)
+        whole = WholeFaces(self._cut, _WALL_DEGREE, self._walls.take(materials == material))
+        crossed = CutFaces(self._cut, _WALL_DEGREE, self._walls.take(materials == CUT))
+        return Region.of(whole, material) | Region.of(crossed, material)
 
 
-def segment_rule(space: Space, segments: Segments, degree: int) -> tuple[Quadrature, Floats]:
-    """A rule in the coordinates of the first cells, and the length of each whole edge."""
-    ds = on_faces(space.cut.mesh.maps(segments.cells[0]), segments.faces, LINEAR.cell, degree)
-    lengths = ds.measures()
-    if segments.span is None:
-        return ds, lengths
-    low, high = ds.per_point(segments.span)
-    t = low + (high - low) * np.tile(simplex_rule(1, degree).points[0], len(lengths))
-    first, last = (ds.per_point(np.eye(3)[1:, end]) for end in _ENDS[:, segments.faces])
-    reference = np.ascontiguousarray(first + t * (last - first))
-    return Quadrature(ds.maps, ds.offsets, reference, ds.weights * (high - low), ds.normals), lengths
+class PointwisePenalty(Penalty):
+    """σ/|e| with σ = γβ at each point, as in the paper. It can leave the matrix indefinite."""
+
+    def at(self, batch: Batch, average: Average) -> Floats:
+        return self.gamma * average.coefficient(batch) / batch.rule.per_point(_lengths(batch))
 
 
-def trace(space: Space, segments: Segments, which: int, ds: Quadrature) -> Trace:
-    """The basis of the first or the second cells."""
-    cells = segments.cells[which]
-    ds = ds.seen_from(space.cut.mesh.maps(cells)) if which else ds
-    values, slopes = np.zeros((2, 4, len(ds.weights)))
-    values[3], slopes[:3] = 1.0, ds.normal_derivatives(LINEAR)
-    if (kinked := space.labels[cells] == CUT).any():
-        at = np.flatnonzero(ds.per_point(kinked))
-        kinks = space.kinks[segments.sides[which, kinked], :, :, space.positions(cells[kinked])]
-        kinks = kinks.repeat(len(at) // len(kinks), axis=0)
-        slopes[:3, at] += np.einsum("qij,iq->jq", kinks, slopes[:3, at])
-        if segments.span is not None:  # on an edge that Γ does not cross, the kinks vanish
-            values[:3, at] = np.einsum("qij,iq->jq", kinks, ds.values(LINEAR)[:, at])
-    return Trace(values, slopes)
+@dataclass(frozen=True)
+class SafePenalty(Penalty):
+    """σ/|e| with the largest β in the edge's cells. σ also grows with |e|²/4|T| in stretched or obtuse ones."""
+
+    space: ImmersedSpace
+
+    def at(self, batch: Batch, average: Average) -> Floats:
+        space = self.space
+        lengths = _lengths(batch)
+        on_chords = np.zeros(len(lengths))
+        stretch = np.ones(len(lengths))
+        for side in batch.sides:
+            near = np.flatnonzero(space.cut.labels[side.cells] == CUT)
+            positions = space.cut.positions(side.cells[near])
+            largest = space.coefficients[:, positions].max(axis=0) * space.has_chord[positions]
+            on_chords[near] = np.maximum(on_chords[near], largest)
+            stretch = np.maximum(stretch, lengths**2 / (2 * side.maps().determinant))
+        beta: Floats = np.max([*average.scales(batch), batch.rule.per_point(on_chords)], axis=0)
+        return self.gamma * beta * batch.rule.per_point(stretch / lengths)
+
+
+def _lengths(batch: Batch) -> Floats:
+    """The length of each whole edge of a batch."""
+    assert batch.faces is not None
+    return face_areas(batch.maps, batch.faces)

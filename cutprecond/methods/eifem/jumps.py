@@ -6,10 +6,10 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError, Key
-from cutprecond.fem.cut import INTERFACE
-from cutprecond.fem.linear_cut import LinearCut
+from cutprecond.cut.cut_mesh import INTERFACE
+from cutprecond.cut.linear_cut import LinearCut
 from cutprecond.methods.base import METHODS
-from cutprecond.problem.equations import Diffusion
+from cutprecond.physics.diffusion import Diffusion
 from cutprecond.problem.field import Field, format_point
 from cutprecond.problem.program import with_gradient
 
@@ -20,14 +20,17 @@ _SAMPLES = 1000
 
 
 def refuse_jump(finding: str, key: Key) -> NoReturn:
+    """Raise the error for a jump that was found, naming the methods that take jumps."""
     able = ", ".join(method.name for method in METHODS if method.takes_jumps and "interface" in method.problems)
     raise InputError(f"eifem needs [u] = 0 and [α∂ₙu] = 0 on Γ, but {finding}; these methods take jumps: {able}", key)
 
 
 def check_jumps(cut: LinearCut, roots: Floats, level_set: Field, problem: Diffusion) -> None:
     """Evaluate both jumps at true roots of φ, and along the chords where those lie on Γ."""
-    (ds,) = cut.pieces(slice(None), 3, [INTERFACE])
-    points, phi, h = np.hstack([roots, ds.points]), level_set.expressions[0], cut.mesh.h
+    (rule,) = cut.pieces(slice(None), 3, [INTERFACE])
+    points = np.hstack([roots, rule.points])
+    phi = level_set.expressions[0]
+    h = cut.mesh.h
     value, *slopes = with_gradient(phi).run(points)[0][:3]
     steepness = np.hypot(*slopes)
     on_interface = np.abs(value) < cut.tie * h * steepness
@@ -35,11 +38,12 @@ def check_jumps(cut: LinearCut, roots: Floats, level_set: Field, problem: Diffus
     regular = on_interface & (steepness > 0) & np.isfinite(steepness)
     size, flux_size = _sizes(cut, points[:, on_interface], problem)
 
-    assert problem.jump is not None
-    _check("[u]", problem.jump(points[:, on_interface]), points[:, on_interface], size, problem.jump.key)
-    points, normals = points[:, regular], (slopes / steepness)[:, regular]
-    flux_jump = problem.flux_jump_at(points, normals, np.full(points.shape[1], h))
-    _check("[α∂ₙu]", flux_jump, points, flux_size, problem.flux_jump.key if problem.flux_jump else ("problem", "exact"))
+    (contact,) = problem.contacts
+    _check("[u]", contact.jump(points[:, on_interface]), points[:, on_interface], size, contact.jump.key)
+    points = points[:, regular]
+    normals = (slopes / steepness)[:, regular]
+    flux_jump = contact.flux_jump_at(points, normals, np.full(points.shape[1], h))
+    _check("[α∂ₙu]", flux_jump, points, flux_size, contact.flux_jump.key if contact.flux_jump else ("problem", "exact"))
 
 
 def _check(name: str, jump: Floats, points: Floats, size: float, key: Key) -> None:
@@ -51,11 +55,11 @@ def _check(name: str, jump: Floats, points: Floats, size: float, key: Key) -> No
 def _sizes(cut: LinearCut, on_interface: Floats, problem: Diffusion) -> tuple[float, float]:
     """The largest |u| and |α∇u| on Γ and in some cells, as both may vanish on Γ. Without `exact`, zero."""
     size = flux_size = 0.0
-    for side, data in enumerate(problem.sides):
-        if data.exact:
-            cells = np.flatnonzero(cut.labels == side)
+    for material in problem.materials:
+        if material.exact:
+            cells = np.flatnonzero(cut.labels == material.number)
             points = np.hstack([on_interface, cut.mesh.centres(cells[:: 1 + len(cells) // _SAMPLES])])
-            exact = np.abs(data.exact.components(points))
+            exact = np.abs(material.exact.components(points))
             size = max(size, exact[0].max(initial=0))
-            flux_size = max(flux_size, (data.coefficient(points) * exact[1:]).max(initial=0))
+            flux_size = max(flux_size, (material.law.scale(points) * exact[1:]).max(initial=0))
     return size, flux_size

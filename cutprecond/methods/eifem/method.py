@@ -1,35 +1,37 @@
-"""The enriched immersed method from the problem to the system."""
+"""The enriched immersed method of Jo, Kwak and Lee: its weak form, and the way from a problem to its system."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from typing import ClassVar
 
-import numpy as np
-
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.threads import in_order
-from cutprecond.fem.assembly import Assembler, LinearSystem
-from cutprecond.fem.cut import INSIDE, OUTSIDE
-from cutprecond.fem.inclusions import stiff_side
-from cutprecond.fem.linear_cut import cut_linearly
-from cutprecond.fem.quadrature import Quadrature
+from cutprecond.core.columns import ERROR, Column, Section
+from cutprecond.core.errors import InputError
+from cutprecond.cut.chords import through_true_roots
+from cutprecond.cut.linear_cut import cut_linearly
+from cutprecond.cut.quadrature import Quadrature
+from cutprecond.cut.rules import data_degree
+from cutprecond.fem.assembly import assemble
+from cutprecond.fem.averages import Average
+from cutprecond.fem.components import stiff_material
+from cutprecond.fem.functions import DiscreteFunction
+from cutprecond.fem.nitsche import Nitsche, Penalty
+from cutprecond.fem.regions import Regions
+from cutprecond.fem.spaces.immersed import ImmersedSpace
+from cutprecond.fem.terms import Load, Stiffness, Term
 from cutprecond.mesh.base import Mesh
 from cutprecond.methods.base import METHODS, Discretisation, Setting
-from cutprecond.methods.cut_description import describe_cut
+from cutprecond.methods.cut_description import CUT_COLUMNS, describe_cut
 from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.eifem.blocks import make_system
-from cutprecond.methods.eifem.chords import through_true_roots
-from cutprecond.methods.eifem.edges import Segments, list_segments
-from cutprecond.methods.eifem.errors import measure_errors
+from cutprecond.methods.eifem.edges import Edges, PointwisePenalty, SafePenalty
 from cutprecond.methods.eifem.flux import raviart_thomas, recover_outflow
+from cutprecond.methods.eifem.flux_errors import measure_flux_errors
 from cutprecond.methods.eifem.jumps import check_jumps, refuse_jump
 from cutprecond.methods.eifem.options import EifemOptions
-from cutprecond.methods.eifem.space import LINEAR, make_space
-from cutprecond.methods.eifem.terms import Form
-from cutprecond.problem.equations import Diffusion, Problem
+from cutprecond.physics import Problem
+from cutprecond.physics.diffusion import Diffusion
 from cutprecond.problem.field import Field
-
-_CELLS_PER_BATCH = 10_000
 
 
 @METHODS.register("eifem")
@@ -39,26 +41,52 @@ class Eifem(EifemOptions):
     default_preconditioner: ClassVar = "multigrid"
     dimensions: ClassVar = (2,)
     takes_jumps: ClassVar = False
+    result_columns: ClassVar = CUT_COLUMNS | {
+        "error_flux": ERROR,
+        "error_divergence": ERROR,
+        "conservation": Column(float, ".1e", section=Section.QUALITY),
+    }
+
+    def terms(self, regions: Regions, problem: Diffusion, penalty: Penalty) -> Iterator[Term]:
+        """Equation (3.6) of Jo, Kwak and Lee, in which e runs over all edges, and [v] is the trace on the walls.
+
+        Σ_T (β∇p, ∇w)_T + Σ_e (σ[p]/|e| − {β∂ₙp}, [w])_e + θ({β∂ₙw}, [p])_e = (f, w) + Σ_walls (g, σw/|e| + θβ∂ₙw)_e
+
+        On the walls the paper takes the trace's mean, which is not consistent where Γ crosses the edge or β varies.
+        """
+        laws = problem.laws
+        edges = Edges(regions, constant_coefficients=all(law.is_constant for law in laws))
+        for material in problem.materials:
+            yield Stiffness(regions.volume(material.number), material.law)
+            yield Load(regions.volume(material.number), [material.source])
+        for (first, second), region in edges.inner():
+            yield Nitsche(region, Average([laws[first], laws[second]]), penalty, theta=self.theta)
+        for condition in problem.wall_conditions:
+            region = edges.on_walls(condition.material.number)
+            yield Nitsche(region, Average([condition.material.law]), penalty, condition.value, theta=self.theta)
+
+    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
+        if len(problem.wall_conditions) < len(problem.conditions):
+            raise InputError("`eifem` takes no condition but u on the walls; use `cutfem`", ("method", "type"))
+        linear = cut_linearly(mesh, level_set)
+        exact, roots = through_true_roots(linear, level_set)
+        check_jumps(linear, roots, level_set, problem)
+        cut = exact if self.roots == "exact" else linear
+        space = ImmersedSpace(cut, problem.laws, [condition.value for condition in problem.wall_conditions])
+        penalty = SafePenalty(self.penalty, space) if self.penalty_rule == "safe" else PointwisePenalty(self.penalty)
+        terms = list(self.terms(Regions(cut, data_degree(2, mesh.cell_count)), problem, penalty))
+        system = make_system(space, self, assemble(space, terms), stiff_material(cut, problem.laws))
+        columns, remark = describe_cut(cut, problem)
+        function = partial(_function, space, problem, terms)
+        return Discretisation(
+            system, {"u": space}, columns, lambda x: measure_flux_errors(function(x), terms), function, remark
+        )
 
     @property
     def remedy(self) -> str:
         if self.penalty_rule == "pointwise":
             return "use `method.penalty_rule: safe`, or keep this matrix and solve it with `solver.type: fgmres`"
         return "raise `method.penalty`"
-
-    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
-        linear = cut_linearly(mesh, level_set)
-        exact, roots = through_true_roots(linear, level_set)
-        check_jumps(linear, roots, level_set, problem)
-        cut = exact if self.roots == "exact" else linear
-        form = Form(make_space(cut, problem), problem, self)
-        segments = list_segments(form.space)
-        assembled, sources = _assemble(form, segments)
-        columns, remark = describe_cut(cut, problem)
-        measure = partial(measure_errors, form, segments, sources)
-        function = partial(_as_function, form, segments)
-        system = make_system(form.space, self, assembled, stiff_side(cut, problem))
-        return Discretisation(system, columns, measure, function, remark)
 
     def check(self, setting: Setting) -> None:
         for name in ("jump", "flux_jump"):
@@ -73,23 +101,11 @@ class Eifem(EifemOptions):
         return 900.0 * cells
 
 
-def _assemble(form: Form, segments: Sequence[Segments]) -> tuple[LinearSystem, Floats]:
-    """The system, and each cell's ∫f."""
-    space, cut = form.space, form.space.cut
-    assembler = Assembler(space.size, space.fixed_values, list(in_order(form.dofs, segments)), [])
-    assembler.add_up(partial(form.pieces, part) for part in cut.batches(form.load_degree))
-    for side in (INSIDE, OUTSIDE):
-        assembler.add_up(partial(form.uncut, side, cells) for cells in cut.uncut_batches(side, _CELLS_PER_BATCH))
-    sources = assembler.rhs[space.free :].copy()
-    assembler.add_up(partial(form.edges, batch) for batch in segments)
-    return assembler.finish(), sources
+def _function(space: ImmersedSpace, problem: Diffusion, terms: Sequence[Term], solution: Floats) -> CutSolution:
+    function = DiscreteFunction(space, solution)
+    outflow = cache(partial(recover_outflow, space.cut.mesh, terms, function))
 
+    def flux(cells: Ints, rule: Quadrature) -> Floats:
+        return raviart_thomas(rule, outflow()[:, cells])[:2]
 
-def _as_function(form: Form, segments: Sequence[Segments], solution: Floats) -> CutSolution:
-    space, values = form.space, np.concatenate([solution, form.space.fixed_values])
-    outflow = cache(partial(recover_outflow, form, segments, values))
-
-    def flux(cells: Ints, dx: Quadrature) -> Floats:
-        return raviart_thomas(dx, outflow()[:, cells])[:2]
-
-    return CutSolution(space.cut, LINEAR, form.problem, partial(space.nodal, values), own_flux=flux)
+    return CutSolution(space.cut, function, problem, own_flux=flux)

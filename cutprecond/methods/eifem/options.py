@@ -1,4 +1,4 @@
-"""The options of the discrete form."""
+"""The options of the enriched immersed method."""
 
 from typing import Annotated, Literal
 

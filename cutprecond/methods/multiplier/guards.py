@@ -5,21 +5,22 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, InputError, Status
-from cutprecond.fem.surface import Surface
+from cutprecond.cut.outline import Outline
+from cutprecond.fem.spaces.surface import SurfaceSpace
 from cutprecond.mesh.boundary import Boundary, Size, shape_mesh
 from cutprecond.mesh.grid import Grid
-from cutprecond.methods.multiplier.outline import Outline
-from cutprecond.problem.constrained import Constrained
+from cutprecond.physics.constrained_problems import Constrained
 from cutprecond.problem.field import Field, format_point
 from cutprecond.problem.shapes import Box
-from cutprecond.solvers import spectra
+from cutprecond.solvers.spectra.condition import condition
 from cutprecond.solvers.system import System
 
 _NET_FLUX = 1e-3
 """Relative to ∫|u|. It leaves room for the errors of a polygon, and of Gauss points on data that jump."""
 
-_WEAK, _SINGULAR = 1e-3, 1e-12
-"""Of λmin/λmax of CCᵀ. Iteration counts rise long before C loses its rank."""
+_WEAK = 1e-3
+_SINGULAR = 1e-12
+"""Bounds on λmin/λmax of CCᵀ. Iteration counts rise long before C loses its rank."""
 
 
 def check_flow(grid: Grid, outline: Outline, problem: Constrained) -> None:
@@ -41,7 +42,7 @@ def check_flow(grid: Grid, outline: Outline, problem: Constrained) -> None:
 
 
 def _check_net_flux(boundary: Boundary, velocity: list[Field], name: str) -> None:
-    surface = Surface(boundary, 3)
+    surface = SurfaceSpace(boundary, 3)
     values: Floats = np.array([component(surface.points) for component in velocity])
     net = abs((values * surface.areas).sum())
     within = 0.9 * surface.points + 0.1 * surface.points.mean(axis=1, keepdims=True)  # on it, u may be mere rounding
@@ -62,8 +63,10 @@ def refuse_far_too_fine(outline: Outline, segments: int, h: float) -> None:
 def check_coupling(gram: sparse.csr_array, *, stated: bool) -> str:
     """A remark if the multiplier's mesh is nearly too fine, from CCᵀ. `stated`: whether the spec sized it."""
     try:
-        ratio = 1 / spectra.condition(System(gram, np.zeros(gram.shape[0]), 2, definite=False))
-    except CaseError:
+        ratio = 1 / condition(System(gram, np.zeros(gram.shape[0]), 2, definite=False))
+    except CaseError as error:
+        if error.status == Status.TOO_LARGE:
+            raise
         ratio = 0.0
     finding = f"the multiplier's mesh is too fine for the background: λmin/λmax of CCᵀ is {ratio:.1e}"
     remedy = (

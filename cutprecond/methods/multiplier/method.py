@@ -1,4 +1,4 @@
-"""The multiplier method from the problem to the system."""
+"""The multiplier method of Benzi, Feder, Heltai and Mugnaioni: its weak form, and the way to its system."""
 
 import math
 from collections.abc import Iterator
@@ -9,33 +9,38 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
+from cutprecond.core.columns import ERROR, MEASURE, Section, count_column
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA, NonNegative
-from cutprecond.core.ranks import Ranks
-from cutprecond.core.sparse import per_component
-from cutprecond.fem.surface import Surface
-from cutprecond.fem.tree_space import TreeSpace, make_tree_space
+from cutprecond.cut.outline import Outline, make_outline, refuse_unresolved
+from cutprecond.fem.assembly import LinearSystem, assemble, assemble_mixed
+from cutprecond.fem.spaces.surface import SurfaceSpace
+from cutprecond.fem.spaces.tree import TreeSpace
+from cutprecond.fem.terms import Load, Mass, Stiffness, Term
 from cutprecond.mesh.boundary import Size, has_mesh, join, open_seam
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.tree import Tree
-from cutprecond.mesh.window import make_window
-from cutprecond.methods.base import METHODS, Discretisation, Domain, Method, Setting, Share
-from cutprecond.methods.multiplier.errors import measure
+from cutprecond.methods.base import METHODS, Discretisation, Domain, Method, Setting
+from cutprecond.methods.multiplier.flow_errors import measure
 from cutprecond.methods.multiplier.guards import check_coupling, check_flow, refuse_far_too_fine
-from cutprecond.methods.multiplier.outline import Outline, make_outline, refuse_unresolved
-from cutprecond.methods.multiplier.solution import TreeSolution
-from cutprecond.methods.multiplier.terms import Form
-from cutprecond.problem.constrained import Immersed, Stokes
-from cutprecond.problem.equations import Problem
+from cutprecond.methods.multiplier.immersion import Immersion
+from cutprecond.methods.multiplier.tree_solution import TreeSolution
+from cutprecond.physics import Problem
+from cutprecond.physics.constrained_problems import Constrained, Immersed, Stokes
+from cutprecond.physics.stokes import Divergence, GradDiv, UnitViscosity
 from cutprecond.problem.shapes import Triangulated
-from cutprecond.solvers.saddle import SADDLE, saddle_system
-from cutprecond.solvers.system import Constraint, System
+from cutprecond.solvers.saddle.blocks import SADDLE, saddle_system
+from cutprecond.solvers.system import Constraint, Hierarchy, System
 
 _STRETCH = 1.5
 """The multiplier's cells over the background's, by default. Below 1.25 the iteration counts rise steeply."""
 
 _SPAN = 3
 """A multiplier's cell gets its Gauss points again for every so many background cells that it spans."""
+
+_MOST_GAUSS_POINTS = 64
+
+_COUNTS = ("dofs_bulk", "dofs_velocity", "dofs_pressure", "dofs_multiplier")
 
 
 @METHODS.register("multiplier")
@@ -44,6 +49,11 @@ class Multiplier(Method):
 
     default_preconditioner: ClassVar = "augmented_lagrangian"
     problems: ClassVar = ("immersed", "stokes")
+    result_columns: ClassVar = {
+        **dict.fromkeys(_COUNTS, count_column(Section.UNKNOWNS)),
+        "surface": MEASURE,
+        "error_pressure": ERROR,
+    }
 
     segments: Annotated[int, Field(ge=3, le=10**6), FROM_FORMULA] | None = Field(
         None, description="The multiplier's cells around each shape at level 0. Left out: 1.5 background cells long."
@@ -54,52 +64,44 @@ class Multiplier(Method):
     seam: bool = Field(False, description="Give each curve two nodes at its start, as the paper does.")
     grad_div: NonNegative = Field(10.0, description="The weight γ of (div u, div v), for Stokes.")
 
+    def terms(self, immersion: Immersion) -> Iterator[tuple[str, str, Term]]:
+        """The systems (8) and (26) of Benzi et al., as terms with their test and trial fields. The rest is symmetry.
+
+        (∇u, ∇v) + γ(div u, div v) − (p, div v) + (λ, v)_Γ = (f, v),   −(q, div u) = 0,   (μ, u)_Γ = (μ, g)_Γ
+        """
+        problem = immersion.problem
+        components = immersion.space.components
+        degree = 2 * immersion.space.element.degree
+        box = immersion.box(degree)
+        source = [immersion.piecewise(pair) for pair in problem.source]
+        in_units = immersion.in_units
+        yield "u", "u", in_units(-2) * Stiffness(box, UnitViscosity(components))
+        yield "u", "u", in_units(-2) * Load(immersion.box(degree + 1, for_data=True), source)
+        if problem.is_flow:
+            yield "u", "u", self.grad_div * in_units(-2) * GradDiv(box)
+            yield "p", "u", -in_units(-1) * Divergence(box)
+        yield "λ", "u", in_units(-1) * Mass(immersion.gamma(in_tree=True), components)
+        yield "λ", "u", in_units(-1) * Load(immersion.gamma(), problem.value)
+
+    def discretise(self, domain: Domain, problem: Problem) -> Discretisation:
+        assert isinstance(problem, Immersed | Stokes)
+        immersion = self._immerse(domain, problem.data(domain.mesh.dim))
+        space = immersion.space
+        blocks = assemble_mixed(immersion.spaces, self.terms(immersion))
+        remark = check_coupling(_gram_matrix(space, blocks["λ", "u"].matrix), stated=self.segments is not None)
+        constraints = [self._incompressibility(immersion, blocks["p", "u"])] if immersion.pressures else []
+        constraints.append(_on_gamma(immersion, blocks["λ", "u"]))
+        hierarchy = Hierarchy(space.prolongations, space.refined_unknowns())
+        matrix, rhs, _ = blocks["u", "u"]
+        primal = System(matrix, rhs, domain.mesh.dim, space.components, hierarchy=hierarchy)
+        function = partial(TreeSolution, immersion, domain.level_set)
+        system = saddle_system(primal, constraints)
+        columns = _columns(immersion)
+        return Discretisation(system, immersion.spaces, columns, lambda x: measure(function(x)), function, remark)
+
     @property
     def remedy(self) -> str:
         return "a saddle point system needs `solver.type: auto`"
-
-    def discretise(self, domain: Domain, problem: Problem) -> Discretisation:
-        assert isinstance(domain.mesh, Grid)
-        form = self._form(domain, problem, domain.mesh)
-        space, (constraints, remark) = form.space, self._constraints(form)
-        hierarchy = partial(_hierarchy, space, form.components)
-        refined = np.arange(space.unrefined * form.components, space.free * form.components)
-        primal = System(*form.stiffness(), domain.mesh.dim, hierarchy, {}, refined, components=form.components)
-        system, function = saddle_system(primal, constraints), partial(TreeSolution, form, domain.level_set)
-        return Discretisation(system, _columns(form), lambda x: measure(function(x)), function, remark)
-
-    def share(self, domain: Domain, problem: Problem, ranks: Ranks) -> Share:
-        from cutprecond.methods.multiplier.sharing import HALO, share_system
-
-        assert isinstance(domain.mesh, Grid)
-        form = self._form(domain, problem, make_window(domain.mesh, ranks, HALO))
-        constraints, remark = self._constraints(form)
-        system, spread = share_system(form, constraints)
-        return Share(system, _columns(form), lambda x: measure(TreeSolution(form, domain.level_set, spread(x))), remark)
-
-    def _form(self, domain: Domain, problem: Problem, window: Grid) -> Form:
-        assert isinstance(problem, Immersed | Stokes)
-        grid = window.whole
-        data, outline = problem.data(grid.dim), make_outline(grid, domain.shape, domain.level_set)
-        if data.is_flow:
-            check_flow(grid, outline, data)
-        surface = self._surface(outline, grid, domain.level, gauss=4 if data.is_flow else 3)
-        tree = Tree(window, surface.boundary.points, self.local_refinement)
-        space = make_tree_space(tree, 2 if data.is_flow else 1, dirichlet=True)
-        pressures = make_tree_space(tree, 1, dirichlet=False) if data.is_flow else None
-        return Form(space, pressures, surface, outline, data, self.grad_div)
-
-    def _constraints(self, form: Form) -> tuple[list[Constraint], str]:
-        """Those, and a remark on the multiplier's mesh."""
-        coupling, values = form.coupling()
-        own = coupling[:, form.space.owned[: form.space.free]]
-        remark = check_coupling(form.ranks.total(sparse.csr_array(own @ own.T)), stated=self.segments is not None)
-        coupling = per_component(coupling, form.components)
-        pressure = [Constraint(*form.divergence(), grad_div=self.grad_div)] if form.pressures else []
-        return [*pressure, Constraint(coupling, values, form.surface_mass(), form.surface_stiffness)], remark
-
-    def check_shared(self, setting: Setting) -> None:
-        """It does all that `discretise` does."""
 
     def check(self, setting: Setting) -> None:
         if not setting.on_grid:
@@ -125,7 +127,19 @@ class Multiplier(Method):
         band = cells ** (-1 / dim) * 4 ** (self.local_refinement * (dim - 1) / 2) * 4
         return float((800 + 6 * entries) * unknowns * cells / math.factorial(dim) * (1 + band))
 
-    def _surface(self, outline: Outline, grid: Grid, level: int, gauss: int) -> Surface:
+    def _immerse(self, domain: Domain, problem: Constrained) -> Immersion:
+        assert isinstance(domain.mesh, Grid)
+        grid = domain.mesh.whole
+        outline = make_outline(grid, domain.shape, domain.level_set)
+        if problem.is_flow:
+            check_flow(grid, outline, problem)
+        multipliers = self._multipliers(outline, grid, domain.level, problem)
+        tree = Tree(domain.mesh, multipliers.boundary.points, self.local_refinement)
+        wall_values = [pair[outline.wall_material] for pair in problem.boundary]
+        space = TreeSpace(tree, 2 if problem.is_flow else 1, wall_values)
+        return Immersion(space, TreeSpace(tree, 1) if problem.is_flow else None, multipliers, outline, problem)
+
+    def _multipliers(self, outline: Outline, grid: Grid, level: int, problem: Constrained) -> SurfaceSpace:
         h = grid.spacing.max() / 2**self.local_refinement
         if self.segments:
             refuse_far_too_fine(outline, self.segments * 2**level, h)
@@ -133,16 +147,42 @@ class Multiplier(Method):
         if self.segments is None:
             refuse_unresolved(boundaries, h)
         boundary = join([open_seam(boundary) for boundary in boundaries] if self.seam else boundaries)
-        return Surface(boundary, min(gauss * math.ceil(boundary.edge_lengths().max() / (_SPAN * h)), 64))
+        gauss = (4 if problem.is_flow else 3) * math.ceil(boundary.edge_lengths().max() / (_SPAN * h))
+        return SurfaceSpace(boundary, min(gauss, _MOST_GAUSS_POINTS), len(problem.value))
+
+    def _incompressibility(self, immersion: Immersion, block: LinearSystem) -> Constraint:
+        """Interpolated values on the walls leak a little, which would leave the singular system without a solution."""
+        pressures = immersion.pressures
+        assert pressures is not None
+        mass = assemble(pressures, [immersion.in_units(0) * Mass(immersion.box(2))]).matrix.tocsr()
+        volumes = mass.sum(axis=1)
+        own = pressures.nodes.owned
+        leak, volume = immersion.ranks.total(np.array([block.rhs[own].sum(), volumes[own].sum()]))
+        return Constraint(block.matrix, block.rhs - leak / volume * volumes, mass, grad_div=self.grad_div)
 
 
-def _columns(form: Form) -> dict[str, float]:
-    multipliers, nodes = form.components * form.surface.boundary.points.shape[1], form.components * form.space.all_nodes
-    columns = {"dofs_multiplier": multipliers, "surface": float(form.surface.weights.sum())}
-    if form.pressures:
-        return columns | {"dofs_velocity": nodes, "dofs_pressure": form.pressures.all_nodes}
-    return columns | {"dofs_bulk": nodes}
+def _on_gamma(immersion: Immersion, block: LinearSystem) -> Constraint:
+    """The constraint on Γ, with the multiplier's mass and stiffness matrices."""
+    space = immersion.multipliers
+    mass = immersion.in_units(-1) * Mass(immersion.gamma(), space.components)
+    stiffness = immersion.in_units(-3) * Stiffness(immersion.gamma(), UnitViscosity(space.components))
+    return Constraint(
+        block.matrix, block.rhs, assemble(space, [mass]).matrix, lambda: assemble(space, [stiffness]).matrix
+    )
 
 
-def _hierarchy(space: TreeSpace, components: int) -> Iterator[sparse.csr_array]:
-    return (per_component(prolongation, components) for prolongation in space.prolongations() if prolongation.shape[1])
+def _gram_matrix(space: TreeSpace, coupling: sparse.csr_array) -> sparse.csr_array:
+    """CCᵀ for one component of the coupling C."""
+    scalar = coupling[:: space.components, :: space.components]
+    own = scalar[:, space.nodes.owned[: space.nodes.free]]
+    return space.tree.grids[0].ranks.total(sparse.csr_array(own @ own.T))
+
+
+def _columns(immersion: Immersion) -> dict[str, float]:
+    """The result columns that need no solution. They count nodes as the paper does."""
+    space = immersion.space
+    columns = {"dofs_multiplier": immersion.multipliers.size, "surface": float(immersion.multipliers.weights.sum())}
+    unknowns = space.components * space.nodes.all_nodes
+    if immersion.pressures:
+        return columns | {"dofs_velocity": unknowns, "dofs_pressure": immersion.pressures.nodes.all_nodes}
+    return columns | {"dofs_bulk": unknowns}

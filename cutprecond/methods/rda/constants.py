@@ -1,6 +1,9 @@
-"""The form (26) on piecewise constants, on the mesh and on the coarser ones that it refines."""
+"""The matrix A₀ of (26) in Li, Liu, Yang and Zhao, on the mesh and on the coarser ones that it refines.
 
-import math
+On piecewise constants only the penalties remain of the form. So A₀ is the Laplacian of a graph of pieces, whose
+weights a coarser mesh can take over without being cut.
+"""
+
 from collections.abc import Iterator
 from functools import partial
 
@@ -10,58 +13,77 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.sparse import selection
 from cutprecond.core.threads import in_order
-from cutprecond.fem.inclusions import find_pieces, stiff_side
+from cutprecond.cut.face_sizes import face_areas, volumes
+from cutprecond.fem.averages import harmonic_mean
+from cutprecond.fem.batches import Batch
+from cutprecond.fem.components import find_components
+from cutprecond.fem.integration import map_batches
 from cutprecond.fem.prolongation import constant_prolongations
-from cutprecond.methods.dg.parts import WALL, PartFaces, Parts, face_areas, interface_scales, number_parts
-from cutprecond.methods.dg.terms import Form
-from cutprecond.methods.interface import harmonic_weights
-from cutprecond.solvers.galerkin import galerkin
-from cutprecond.solvers.system import CoarseConstants, Constants, System
-
-_BATCH = 20_000
+from cutprecond.fem.regions import WALLS, Regions, union
+from cutprecond.fem.spaces.pieces import DiscontinuousSpace, PieceFaces, Pieces
+from cutprecond.methods.dg.penalties import LargestCoefficients, face_scales, interface_scales
+from cutprecond.solvers.kernels.galerkin import galerkin
+from cutprecond.solvers.system import CoarseConstants, Constants, Hierarchy, System
 
 
-def make_constants(form: Form, strip: Ints) -> Constants:
-    parts, rest = form.parts, _interface_and_walls(form)
-    volumes = parts.maps(np.arange(parts.count)).determinant / math.factorial(parts.mesh.dim)
-    stiff = stiff_side(form.cut, form.problem)
-    system = _system(parts, rest, stiff)
+def make_constants(
+    space: DiscontinuousSpace, regions: Regions, largest: LargestCoefficients, stiff: int | None, strip: Ints
+) -> Constants:
+    """What the preconditioner `low_order` needs. `stiff` is the stiff material, and `strip` as `Constants` has it."""
+    pieces = space.pieces
+    coefficients = largest.of_pieces
+    rest = _on_interface(space, coefficients) + _on_walls(space, regions, largest)
+    system = _system(pieces, coefficients, rest, stiff)
 
     def coarser() -> Iterator[CoarseConstants]:
         """Coarse cells would join many stiff inclusions, which the system's own hierarchy keeps apart."""
-        if not len(find_pieces(system.matrix, parts.sides, ~parts.is_cut, stiff).leaders):
-            yield from _coarser(parts, rest)
+        if not len(find_components(system.matrix, pieces.materials, ~pieces.is_cut, stiff).inclusions):
+            yield from _coarser(pieces, coefficients, rest)
 
-    return Constants(system, parts.coefficients * volumes, strip, coarser)
-
-
-def hierarchy(parts: Parts, matrix: sparse.csr_array, stiff: int | None) -> Iterator[sparse.csr_array]:
-    """The prolongations from continuous linear functions, for a matrix with one unknown in each part."""
-    return constant_prolongations(parts.mesh, parts.cells, find_pieces(matrix, parts.sides, ~parts.is_cut, stiff))
+    return Constants(system, coefficients * volumes(pieces.maps(np.arange(pieces.count))), strip, coarser)
 
 
-def _system(parts: Parts, rest: sparse.csr_array, stiff: int | None = None) -> System:
-    def weigh(faces: PartFaces) -> tuple[Ints, Ints, Floats]:
-        return faces.here, faces.there, parts.face_scales(faces) * face_areas(parts.maps(faces.here), faces.face)
-
-    none = np.empty(0, np.int64)
-    links = zip((none, none, none), *in_order(weigh, parts.faces(parts.behind >= 0, _BATCH)), strict=True)
-    here, there, weights = map(np.concatenate, links)
-    matrix = _laplacian(here, there, weights, parts.count) + rest
-    prolongations = partial(hierarchy, parts, matrix, stiff)
-    return System(matrix, np.zeros(parts.count), parts.mesh.dim, prolongations, {}, np.flatnonzero(parts.is_cut))
+def prolongations(pieces: Pieces, matrix: sparse.csr_array, stiff: int | None) -> Iterator[sparse.csr_array]:
+    """The prolongations from continuous linear functions, for a matrix with one unknown in each piece."""
+    components = find_components(matrix, pieces.materials, ~pieces.is_cut, stiff)
+    return constant_prolongations(pieces.mesh, pieces.cells, components)
 
 
-def _interface_and_walls(form: Form) -> sparse.csr_array:
-    parts, cut = form.parts, form.cut
-    inside, outside = parts.numbers[:, cut.cells]
-    mean = harmonic_weights([parts.coefficients[inside], parts.coefficients[outside]])[1]
-    across = mean * cut.sizes.surface * interface_scales(cut.mesh.maps(cut.cells))
-    walls = np.zeros(parts.count)
-    for faces in parts.faces(parts.behind == WALL, _BATCH):
-        for own, ds in form.wall_rules(faces):
-            np.add.at(walls, own.here, parts.face_scales(own) * ds.measures())
-    return _laplacian(inside, outside, across, parts.count) + sparse.diags_array(walls, format="csr")
+def _system(pieces: Pieces, coefficients: Floats, rest: sparse.csr_array, stiff: int | None = None) -> System:
+    """A₀, from each piece's coefficient and the `rest`: the terms on Γ and on the walls."""
+
+    def weigh(faces: PieceFaces) -> tuple[Ints, Ints, Floats]:
+        here = pieces.maps(faces.here)
+        alpha = np.maximum(coefficients[faces.here], coefficients[faces.there])
+        scales = face_scales([here, pieces.maps(faces.there)], faces.numbers)
+        return faces.here, faces.there, alpha * scales * face_areas(here, faces.numbers)
+
+    here, there, weights = map(np.concatenate, zip(*in_order(weigh, pieces.inner_faces()), strict=True))
+    matrix = _laplacian(here, there, weights, pieces.count) + rest
+    hierarchy = Hierarchy(partial(prolongations, pieces, matrix, stiff), np.flatnonzero(pieces.is_cut))
+    return System(matrix, np.zeros(pieces.count), pieces.mesh.dim, hierarchy=hierarchy)
+
+
+def _on_interface(space: DiscontinuousSpace, coefficients: Floats) -> sparse.csr_array:
+    cut = space.cut
+    (materials,) = cut.interfaces
+    first, second = (space.piece_numbers(material, cut.cells) for material in materials)
+    mean = harmonic_mean(coefficients[first], coefficients[second])
+    weights = mean * cut.sizes.surface * interface_scales(cut.mesh.maps(cut.cells))
+    return _laplacian(first, second, weights, space.piece_count)
+
+
+def _on_walls(space: DiscontinuousSpace, regions: Regions, largest: LargestCoefficients) -> sparse.csr_array:
+    def weigh(batch: Batch) -> tuple[Ints, Floats]:
+        assert batch.faces is not None
+        weights = largest(batch) * face_scales([batch.maps], batch.faces) * batch.rule.measures()
+        return space.piece_numbers(batch.material, batch.cells), weights
+
+    diagonal = np.zeros(space.piece_count)
+    walls = union(regions.surface(WALLS, material) for material in space.cut.materials)
+    for pieces, weights in map_batches(weigh, walls):
+        np.add.at(diagonal, pieces, weights)
+    return sparse.diags_array(diagonal, format="csr")
 
 
 def _laplacian(first: Ints, second: Ints, weights: Floats, size: int) -> sparse.csr_array:
@@ -71,15 +93,18 @@ def _laplacian(first: Ints, second: Ints, weights: Floats, size: int) -> sparse.
     return sparse.diags_array(links.sum(axis=1), format="csr") - links
 
 
-def _coarser(parts: Parts, rest: sparse.csr_array) -> Iterator[CoarseConstants]:
-    """A coarse cell meets a side if a child does. The terms on Γ and the box keep their measure, as h doubles."""
-    while coarser := parts.mesh.coarser():
-        mesh, parents = coarser[0], coarser[1][parts.cells]
-        active = np.zeros((mesh.cell_count, 2), bool)
-        active[parents, parts.sides] = True
-        numbers, cells, sides = number_parts(mesh, active)
-        above, coefficients = numbers[parts.sides, parents], np.zeros(len(cells))
-        np.maximum.at(coefficients, above, parts.coefficients)
-        injection = selection(np.arange(parts.count), above, (parts.count, len(cells)))
-        parts, rest = Parts(mesh, numbers, cells, sides, coefficients), galerkin(rest, injection).tocsr() / 2
-        yield CoarseConstants(injection, partial(_system, parts, rest))
+def _coarser(pieces: Pieces, coefficients: Floats, rest: sparse.csr_array) -> Iterator[CoarseConstants]:
+    """A coarse cell meets a material if a child does. The terms on Γ and the walls keep their measure, as h doubles."""
+    while step := pieces.mesh.coarser():
+        mesh, parents = step
+        meets = np.zeros((mesh.cell_count, len(pieces.numbers)), bool)
+        meets[parents[pieces.cells], pieces.materials] = True
+        coarse = Pieces.of(mesh, meets)
+        above = coarse.numbers[pieces.materials, parents[pieces.cells]]
+        largest = np.zeros(coarse.count)
+        np.maximum.at(largest, above, coefficients)
+        injection = selection(np.arange(pieces.count), above, (pieces.count, coarse.count))
+        rest = galerkin(rest, injection).tocsr() / 2
+        yield CoarseConstants(injection, partial(_system, coarse, largest, rest))
+        pieces = coarse
+        coefficients = largest

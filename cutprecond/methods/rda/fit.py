@@ -52,7 +52,8 @@ def _add_row(r: Floats, row: Floats) -> None:
     for i in range(len(row)):
         length = np.sqrt(r[i, i] ** 2 + row[i] ** 2)
         if length > 0:
-            cosine, sine = r[i, i] / length, row[i] / length
+            cosine = r[i, i] / length
+            sine = row[i] / length
             for j in range(i, len(row)):
                 r[i, j], row[j] = cosine * r[i, j] + sine * row[j], cosine * row[j] - sine * r[i, j]
 
@@ -105,7 +106,9 @@ def grow(
     Λ² is the largest ‖p‖² on the cell over Σ p(xₖ)², which is the largest eigenvalue of GᵀG with G = R⁻ᵀL.
     """
     size = len(exponents)
-    r, row, gram = np.zeros((size, size)), np.empty(size), np.full((size, size), np.inf)
+    r = np.zeros((size, size))
+    row = np.empty(size)
+    gram = np.full((size, size), np.inf)
     count = 0
     while count < len(points):
         _tabulate(points[count], exponents, lowered, row)
@@ -132,19 +135,24 @@ def grow(
 @kernel
 def fit(points: Floats, constraints: int, exponents: Ints, lowered: Ints, at_nodes: Floats) -> Floats:
     """The matrix (nodes, n) from the values at the points to the polynomial, which meets the first few exactly."""
-    count, size = len(points), len(exponents)
-    r, row, v = np.zeros((size, size)), np.empty(size), np.empty((size, count))
+    count = len(points)
+    size = len(exponents)
+    r = np.zeros((size, size))
+    row = np.empty(size)
+    v = np.empty((size, count))
     for k in range(count):
         _tabulate(points[k], exponents, lowered, row)
         for j in range(size):
             v[j, k] = row[j]
         _add_row(r, row)
-    q, to_nodes = v.copy(), np.ascontiguousarray(at_nodes.T)
+    q = v.copy()
+    to_nodes = np.ascontiguousarray(at_nodes.T)
     _solve_transposed(r, q)  # Qᵀ: the free fit, in the basis that is orthonormal on the points
     _solve_transposed(r, to_nodes)
 
     # Move the fit as little as can be onto each constraint, along directions that keep the earlier one.
-    best, directions = q.copy(), np.empty((constraints, size))
+    best = q.copy()
+    directions = np.empty((constraints, size))
     for c in range(constraints):
         for j in range(size):
             directions[c, j] = q[j, c]

@@ -1,36 +1,48 @@
-"""The reconstructed approximation from the problem to the system."""
+"""The reconstructed discontinuous approximation of Li, Liu, Yang and Zhao, from a problem to its system."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from cutprecond.core.arrays import Floats
+from cutprecond.core.arrays import Floats, Mask
+from cutprecond.core.columns import CONDITION, Section, count_column
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA, Positive
-from cutprecond.core.sparse import symmetrise
-from cutprecond.fem.element import lagrange
-from cutprecond.fem.inclusions import stiff_side
+from cutprecond.fem.assembly import assemble
+from cutprecond.fem.components import stiff_material
+from cutprecond.fem.functions import DiscreteFunction
+from cutprecond.fem.nitsche import FluxTerms, JumpPenalty
+from cutprecond.fem.regions import Regions
+from cutprecond.fem.spaces.pieces import DiscontinuousSpace
+from cutprecond.fem.spaces.reconstruction import ReconstructedSpace, Reconstruction
+from cutprecond.fem.terms import Term
+from cutprecond.fem.thin_pieces import raise_on_thin_pieces
 from cutprecond.mesh.base import Mesh
 from cutprecond.methods.base import METHODS, Discretisation, Setting
 from cutprecond.methods.cut_description import describe_cut
 from cutprecond.methods.cut_solution import CutSolution
-from cutprecond.methods.dg.assembly import assemble
-from cutprecond.methods.dg.errors import as_function, measure_dg_errors
-from cutprecond.methods.dg.method import Discontinuous, cut_into_parts
-from cutprecond.methods.dg.slivers import describe_stranded, stranded, trace_bounds
-from cutprecond.methods.dg.terms import Form
-from cutprecond.methods.rda.constants import hierarchy, make_constants
+from cutprecond.methods.dg.energy_norm import measure_dg_errors
+from cutprecond.methods.dg.interior_penalty import Discontinuous, interior_penalty
+from cutprecond.methods.dg.isolated_pieces import describe_thinnest, isolated_pieces
+from cutprecond.methods.dg.penalties import LargestCoefficients
+from cutprecond.methods.rda.constants import make_constants, prolongations
 from cutprecond.methods.rda.patches import make_patches
+from cutprecond.physics import Problem
+from cutprecond.physics.diffusion import Diffusion
 from cutprecond.problem import field
-from cutprecond.problem.equations import Diffusion, Problem
 from cutprecond.solvers.differences import DifferenceForm
-from cutprecond.solvers.system import System
+from cutprecond.solvers.operator import Operator
+from cutprecond.solvers.system import Constants, Hierarchy, System
 
 _PATCH_SIZES = {2: (5, 9, 14, 20), 3: (8, 20, 40)}
+"""By dimension and degree, the pieces that a patch starts with."""
+
 _ROW_LENGTHS = {2: (22, 45, 75, 110), 3: (80, 200, 400)}
+"""By dimension and degree, about how many entries a row of the matrix then has."""
 
 
 @METHODS.register("rda")
@@ -38,6 +50,10 @@ class Rda(Discontinuous):
     """One unknown in each cell and side, from which a polynomial is fitted on a patch of neighbours."""
 
     default_preconditioner: ClassVar = "low_order"
+    result_columns: ClassVar = Discontinuous.result_columns | {
+        "patch_stability": CONDITION._replace(section=Section.QUALITY),
+        "unmatched_cells": count_column(Section.QUALITY),
+    }
 
     penalty: Positive | None = Field(
         None,
@@ -49,43 +65,49 @@ class Rda(Discontinuous):
         "Left out: 5, 9, 14, 20 by degree in 2D, and 8, 20, 40 in 3D.",
     )
 
+    def terms(self, regions: Regions, problem: Diffusion, largest: LargestCoefficients) -> Iterator[Term]:
+        """Equation (14) of Li, Liu, Yang and Zhao. The patches do what a ghost penalty would."""
+        yield from interior_penalty(regions, problem, self.penalty or 4.0 * self.degree, largest)
+
+    def cut_and_discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
+        regions = self.cut_into_regions(mesh, level_set)
+        cut = regions.cut
+        broken = DiscontinuousSpace(cut, self.degree)
+        patches = make_patches(broken, self._start(mesh.dim))
+        space = ReconstructedSpace(broken, patches.reconstruction)
+        largest = LargestCoefficients(broken, problem.laws)
+        terms = list(self.terms(regions, problem, largest))
+        too_coarse = ""
+        if self.penalty is None:
+            suspects = _without_support(broken, patches.reconstruction)
+            on_faces = [term for term in terms if isinstance(term, FluxTerms | JumpPenalty)]
+            others = [term for term in terms if not isinstance(term, FluxTerms | JumpPenalty)]
+            terms = raise_on_thin_pieces(space, cut, others, suspects) + on_faces
+            too_coarse = describe_thinnest(cut, suspects)
+        matrix, rhs, row_sums = assemble(space, terms)
+
+        pieces = broken.pieces
+        at_wall = mesh.combine_flags(mesh.on_boundary.view(np.uint8))[pieces.cells] > 0
+        strip = np.flatnonzero(pieces.is_cut | at_wall)
+        stiff = stiff_material(cut, problem.laws)
+        hierarchy = Hierarchy(partial(prolongations, pieces, matrix, stiff), strip, stiff_levels=int(mesh.dim == 2))
+        operator = DifferenceForm(matrix, row_sums)
+        system = System(matrix, rhs, mesh.dim, hierarchy=hierarchy, extras={Operator: lambda: operator})
+        system = system.with_extra(Constants, partial(make_constants, broken, regions, largest, stiff, strip))
+
+        def function(solution: Floats) -> CutSolution:
+            return CutSolution(cut, DiscreteFunction(space, solution), problem)
+
+        def measure(solution: Floats) -> dict[str, float]:
+            return measure_dg_errors(function(solution), regions, largest)
+
+        columns, remark = describe_cut(cut, problem)
+        columns |= {"patch_stability": patches.stability, "unmatched_cells": patches.unmatched}
+        return Discretisation(system, {"u": space}, columns, measure, function, remark, too_coarse)
+
     @property
     def remedy(self) -> str:
         return "raise `method.penalty` or `method.patch_size`, or refine the mesh"
-
-    def cut_and_discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
-        cut, parts = cut_into_parts(mesh, level_set, problem)
-        reconstruction, stability, unmatched = make_patches(parts, self.degree, self._start(mesh.dim))
-        patch_is_cut = np.logical_and.reduceat(parts.is_cut[reconstruction.members], reconstruction.starts[:-1])
-        slivers = trace_bounds(cut, parts, self.degree) * (stranded(cut, parts) & patch_is_cut & (self.penalty is None))
-        form = Form(cut, parts, lagrange(mesh.dim, self.degree), problem, self.penalty or 4.0 * self.degree, slivers)
-        blocks, load, row_sums = assemble(form)
-        matrix, rhs = reconstruction.project(blocks), reconstruction.apply_transposed(load)
-        del blocks
-        symmetrise(matrix)
-
-        at_wall = mesh.combine_flags(mesh.on_boundary.view(np.uint8))[parts.cells] > 0
-        strip = np.flatnonzero(parts.is_cut | at_wall)
-        system = System(
-            matrix,
-            rhs,
-            mesh.dim,
-            partial(hierarchy, parts, matrix, stiff_side(cut, problem)),
-            near_interface=strip,
-            stiff_levels=int(mesh.dim == 2),
-            constants=partial(make_constants, form, strip),
-            accurate=DifferenceForm(matrix, reconstruction.apply_transposed(row_sums)),
-        )
-
-        def measure(solution: Floats) -> dict[str, float]:
-            return measure_dg_errors(form, reconstruction.apply(solution))
-
-        def function(solution: Floats) -> CutSolution:
-            return as_function(form, reconstruction.apply(solution))
-
-        columns, remark = describe_cut(cut, problem)
-        columns |= {"patch_stability": stability, "unmatched_cells": unmatched}
-        return Discretisation(system, columns, measure, function, remark, describe_stranded(parts, slivers))
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
@@ -103,3 +125,11 @@ class Rda(Discontinuous):
 
     def _start(self, dim: int) -> int:
         return self.patch_size or _PATCH_SIZES[dim][self.degree - 1]
+
+
+def _without_support(space: DiscontinuousSpace, reconstruction: Reconstruction) -> Mask:
+    """Which pieces (materials, cut cells) have no whole cell in their patch, nor at a vertex, to bound their flux."""
+    pieces = space.pieces
+    all_cut = np.logical_and.reduceat(pieces.is_cut[reconstruction.members], reconstruction.starts[:-1])
+    unsupported: Mask = isolated_pieces(space.cut) & all_cut[pieces.numbers[:, space.cut.cells]]
+    return unsupported

@@ -1,4 +1,4 @@
-"""Assumption 1: each cut part has an uncut partner of its own, whose polynomial must pass through its value.
+"""Assumption 1: each cut piece has a whole partner of its own, whose polynomial must pass through its value.
 
 The paper chooses greedily, which fails on most meshes. This is the matching with the least total distance.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Ints
 from cutprecond.core.jit import kernel
-from cutprecond.methods.dg.parts import Parts
+from cutprecond.fem.spaces.pieces import Pieces
 from cutprecond.methods.rda.rings import Rings
 
 _RINGS = 3
@@ -18,14 +18,14 @@ _UNMATCHED = 10**7
 """The cost of going without a partner, beside a thousand for each cell's diameter to one."""
 
 
-def match_partners(parts: Parts, rings: Rings) -> Ints:
-    """For each part, the cut part whose partner it is, or −1."""
-    cut = np.flatnonzero(parts.is_cut)
-    choices = rings.nearest(cut, _CHOICES[parts.mesh.dim], ~parts.is_cut, _RINGS)
+def match_partners(pieces: Pieces, rings: Rings) -> Ints:
+    """For each piece, the cut piece whose partner it is, or −1."""
+    cut = np.flatnonzero(pieces.is_cut)
+    choices = rings.nearest(cut, _CHOICES[pieces.mesh.dim], ~pieces.is_cut, _RINGS)
     squares = sum((centres[choices] - centres[cut, None]) ** 2 for centres in rings.centres.T)
     # Whole numbers keep the sums exact, so that every machine finds the same matching.
     costs = np.ceil(1000 * np.sqrt(squares) / rings.diameters[cut, None] + 0.25).astype(np.int64)
-    rows = assign(choices, costs, parts.count, _UNMATCHED)
+    rows = assign(choices, costs, pieces.count, _UNMATCHED)
     return np.append(cut, -1)[rows]
 
 
@@ -38,11 +38,20 @@ def assign(choices: Ints, costs: Ints, columns: int, forfeit: int) -> Ints:
     """
     count, width = choices.shape
     size = columns + count  # the last columns stand for going without
-    owner, price, searched = np.full(size, -1), np.zeros(size, np.int64), np.full(size, -1)
-    distance, via, via_cost = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int64)
-    held, paid, settled = np.full(count, -1), np.zeros(count, np.int64), np.empty(size, np.int64)
+    owner = np.full(size, -1)
+    price = np.zeros(size, np.int64)
+    searched = np.full(size, -1)
+    distance = np.empty(size, np.int64)
+    via = np.empty(size, np.int64)
+    via_cost = np.empty(size, np.int64)
+    held = np.full(count, -1)
+    paid = np.zeros(count, np.int64)
+    settled = np.empty(size, np.int64)
     for new in range(count):
-        heap, row, base, done, enough = [(0, 0)][:0], new, 0, 0, forfeit  # no path beyond a free column is taken
+        heap = [(0, 0)][:0]
+        row = new
+        base = done = 0
+        enough = forfeit  # no path beyond a free column is taken
         while row >= 0:
             for k in range(width + 1):
                 column, cost = (choices[row, k], costs[row, k]) if k < width else (columns + row, forfeit)
@@ -50,18 +59,24 @@ def assign(choices: Ints, costs: Ints, columns: int, forfeit: int) -> Ints:
                 if column < 0 or reach > enough:
                     continue
                 if searched[column] != new or reach < distance[column]:
-                    searched[column], distance[column], via[column], via_cost[column] = new, reach, row, cost
+                    searched[column] = new
+                    distance[column] = reach
+                    via[column] = row
+                    via_cost[column] = cost
                     enough = reach if owner[column] < 0 else enough
                     heapq.heappush(heap, (int(reach), int(np.int64(column))))
             reach, column = heapq.heappop(heap)
             while reach > distance[column]:
                 reach, column = heapq.heappop(heap)
-            settled[done], done, row = column, done + 1, owner[column]
+            settled[done] = column
+            done = done + 1
+            row = owner[column]
             base = reach - paid[row] - price[column]
         for other in settled[:done]:
             price[other] += reach - distance[other]
         while column >= 0:
             row = via[column]
-            owner[column], paid[row] = row, via_cost[column]
+            owner[column] = row
+            paid[row] = via_cost[column]
             column, held[row] = held[row], column
     return owner[:columns]

@@ -1,6 +1,6 @@
-"""Choosing each part's patch, and fitting a polynomial to it.
+"""Choosing each piece's patch, and fitting a polynomial to it.
 
-The fit depends only on where the patch's centres lie in the coordinates of its own cell. Parts for which these
+The fit depends only on where the patch's centres lie in the coordinates of its own cell. Pieces for which these
 agree are of one kind, and are fitted once. On a box grid, all those away from Γ and the box are of d! kinds.
 """
 
@@ -14,12 +14,11 @@ from cutprecond.core.errors import CaseError, Status
 from cutprecond.core.jit import kernel
 from cutprecond.core.sparse import row_starts
 from cutprecond.core.threads import in_order, over_ranges, slices
-from cutprecond.methods.dg.parts import Parts
+from cutprecond.fem.spaces.pieces import DiscontinuousSpace
+from cutprecond.fem.spaces.reconstruction import Reconstruction
 from cutprecond.methods.rda.fit import centred_monomials, fit, grow
 from cutprecond.methods.rda.partners import match_partners
-from cutprecond.methods.rda.reconstruction import Reconstruction
 from cutprecond.methods.rda.rings import Rings
-from cutprecond.problem.equations import SIDE_NAMES
 from cutprecond.problem.field import format_point
 
 _GROWTH = 3
@@ -34,32 +33,36 @@ _ALIKE = 2.0**34
 
 class Patches(NamedTuple):
     reconstruction: Reconstruction
-    stability: float  # the largest Λ of a part
-    unmatched: int  # cut parts without a partner
+    stability: float  # the largest Λ of a piece
+    unmatched: int  # cut pieces without a partner
 
 
-def make_patches(parts: Parts, degree: int, start: int) -> Patches:
-    """Patches of `start` parts, grown to full rank, and then while their Λ exceeds twice the median."""
-    rings, monomials = Rings(parts), centred_monomials(parts.mesh.dim, degree)
-    wards = match_partners(parts, rings)
-    members = rings.nearest(np.arange(parts.count), _GROWTH * start, np.ones(parts.count, bool), parts.count)
-    least = _seat_wards(members, wards, start)
-    constraints = 1 + (wards >= 0)
+def make_patches(space: DiscontinuousSpace, start: int) -> Patches:
+    """Patches of `start` pieces, grown to full rank, and then while their Λ exceeds twice the median."""
+    pieces = space.pieces
+    degree = space.element.degree
+    rings = Rings(pieces)
+    monomials = centred_monomials(pieces.mesh.dim, degree)
+    dependants = match_partners(pieces, rings)
+    members = rings.nearest(np.arange(pieces.count), _GROWTH * start, np.ones(pieces.count, bool), pieces.count)
+    least = _seat_dependants(members, dependants, start)
+    constraints = 1 + (dependants >= 0)
 
-    def describe(part: slice) -> tuple[Ints, Floats]:
-        maps = parts.mesh.maps(parts.cells[part])
-        hashes = _hashes(members[part], rings.centres, maps.inverse, 2 * least[part] + constraints[part])
-        return hashes, np.sqrt(maps.determinant / rings.diameters[part] ** parts.mesh.dim)
+    def describe(batch: slice) -> tuple[Ints, Floats]:
+        maps = pieces.mesh.maps(pieces.cells[batch])
+        hashes = _hashes(members[batch], rings.centres, maps.inverse, 2 * least[batch] + constraints[batch])
+        return hashes, np.sqrt(maps.determinant / rings.diameters[batch] ** pieces.mesh.dim)
 
-    hashes, shapes = map(np.concatenate, zip(*in_order(describe, slices(parts.count, 5000)), strict=True))
+    hashes, shapes = map(np.concatenate, zip(*in_order(describe, slices(pieces.count, 5000)), strict=True))
     _, models, kinds = np.unique(hashes, return_index=True, return_inverse=True)
-    geometry = members[models], rings.centres, parts.maps(models).inverse
-    sizes, stability = least[models], np.full(len(models), np.inf)
+    geometry = members[models], rings.centres, pieces.maps(models).inverse
+    sizes = least[models]
+    stability = np.full(len(models), np.inf)
     over_ranges(_grow_all, len(models), *geometry, _FULL_RANK, *monomials[:3], sizes, stability, grain=20)
     bound = min(2 * float(np.median(stability[kinds])), _FULL_RANK)
     over_ranges(_grow_all, len(models), *geometry, bound, *monomials[:3], sizes, stability, grain=20)
     if not stability.max() < _FULL_RANK:
-        _refuse(parts, degree, models[stability.argmax()], sizes[stability.argmax()])
+        _refuse(space, models[stability.argmax()], sizes[stability.argmax()])
 
     offsets = np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)]) * len(monomials.exponents)
     weights = np.empty(offsets[-1])
@@ -69,40 +72,47 @@ def make_patches(parts: Parts, degree: int, start: int) -> Patches:
     reconstruction = Reconstruction(
         row_starts(sizes[kinds]), members, offsets[kinds], weights, len(monomials.exponents)
     )
-    unmatched = int(parts.is_cut.sum() - (wards >= 0).sum())
+    unmatched = int(pieces.is_cut.sum() - (dependants >= 0).sum())
     return Patches(reconstruction, float((stability[kinds] * shapes).max()), unmatched)
 
 
-def _refuse(parts: Parts, degree: int, part: int, size: int) -> None:
-    needed, where = math.comb(degree + parts.mesh.dim, degree), parts.mesh.centres(parts.cells[[part]])[:, 0]
+def _refuse(space: DiscontinuousSpace, piece: int, size: int) -> None:
+    pieces = space.pieces
+    degree = space.element.degree
+    material = space.cut.material_names[pieces.materials[piece]]
+    needed = math.comb(degree + pieces.mesh.dim, degree)
+    where = pieces.mesh.centres(pieces.cells[[piece]])[:, 0]
     fault = f"has {size} cells, and needs {needed}" if size < needed else f"is too thin, even with {size} cells,"
     raise CaseError(
         Status.UNRESOLVED,
-        f"the patch on the {SIDE_NAMES[parts.sides[part]]} at {format_point(where)} {fault} "
+        f"the patch on the {material} at {format_point(where)} {fault} "
         f"to determine a polynomial of degree {degree}; refine the mesh, or lower the degree",
     )
 
 
 @kernel
-def _seat_wards(members: Ints, wards: Ints, start: int) -> Ints:
-    """Put each partner's cut part second in its patch. Returns the starting sizes, one more where it is new."""
-    least = np.full(len(wards), start)
-    for part in range(len(wards)):
-        if wards[part] >= 0:
+def _seat_dependants(members: Ints, dependants: Ints, start: int) -> Ints:
+    """Put the cut piece that depends on each partner second in that partner's patch.
+
+    Returns the starting sizes, one more where it is new."""
+    least = np.full(len(dependants), start)
+    for piece in range(len(dependants)):
+        if dependants[piece] >= 0:
             place = 1
-            while place < members.shape[1] - 1 and members[part, place] != wards[part]:
+            while place < members.shape[1] - 1 and members[piece, place] != dependants[piece]:
                 place += 1
-            least[part] += place >= start
+            least[piece] += place >= start
             for k in range(place, 1, -1):
-                members[part, k] = members[part, k - 1]
-            members[part, 1] = wards[part]
+                members[piece, k] = members[piece, k - 1]
+            members[piece, 1] = dependants[piece]
     return least
 
 
 @kernel
 def _local_centres(members: Ints, centres: Floats, inverse: Floats, n: int) -> Floats:
     """The centres of patch n, from that of its own cell and in that cell's coordinates."""
-    count, dim = 0, len(inverse)
+    count = 0
+    dim = len(inverse)
     while count < members.shape[1] and members[n, count] >= 0:
         count += 1
     points = np.zeros((count, dim))

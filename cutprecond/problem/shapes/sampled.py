@@ -72,7 +72,8 @@ class Sampled(Shape):
         return self._array.values.ndim
 
     def remarks(self, box: Floats) -> Iterator[str]:
-        shape, sides = self._array.values.shape, np.ptp(box, axis=1)
+        shape = self._array.values.shape
+        sides = np.ptp(box, axis=1)
         stretch, transposed = (np.ptp(np.log(sides / counts)) for counts in (shape, shape[::-1]))
         if transposed < 0.1 < stretch / 2:
             axes = "x runs across the picture" if self._array.is_picture else "x is the first index"
@@ -92,7 +93,8 @@ def _over_box(array: _Array, lower: tuple[float, ...], upper: tuple[float, ...])
     """A level set's first and last samples lie on the box. An image's pixels fill it, and Γ runs between them."""
     from scipy.ndimage import distance_transform_edt
 
-    values, sides = array.values, np.subtract(upper, lower)
+    values = array.values
+    sides = np.subtract(upper, lower)
     if values.dtype != bool:
         spacing = sides / np.subtract(values.shape, 1)
         return Samples(lower - spacing, spacing, extrapolated(values))

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from cutprecond.report.columns import Row
+from cutprecond.core.columns import Row
 from cutprecond.report.plots.series import draw_series, failed, number, spans
 from cutprecond.report.results import Results, error_column, grouped, select
 
@@ -16,7 +16,8 @@ _MAX_GUIDES = 4
 
 
 def convergence(results: Results, figure: Figure) -> bool:
-    rows, naming = _with_errors(results), [*results.keys, "method"]
+    rows = _with_errors(results)
+    naming = [*results.keys, "method"]
     if len({row["level"] for row in rows if not failed(row)}) < 2:
         return False
     for axes, norm in zip(figure.subplots(1, 2), _NORMS, strict=True):

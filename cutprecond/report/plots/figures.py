@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from cutprecond.report.columns import Row
+from cutprecond.core.columns import Row
 from cutprecond.report.plots import accuracy, panels, solves
 from cutprecond.report.plots.series import failed, plain
 from cutprecond.report.results import Results, describe, grouped, varying

@@ -23,7 +23,8 @@ def draw(kind: str, views: Sequence[View], figure: Figure) -> bool:
     extent = views[0].arrays.get("extent", np.array([0, 1, 0, 1]))
     shape = float(np.clip((extent[3] - extent[2]) / (extent[1] - extent[0]), 0.2, 1.4))
     columns = 1 if shape < 0.4 else {1: 1, 2: 2, 4: 2}.get(len(views), 3)
-    lines, width = math.ceil(len(views) / columns), 9 if columns > 1 or shape < 0.7 else 6.5
+    lines = math.ceil(len(views) / columns)
+    width = 9 if columns > 1 or shape < 0.7 else 6.5
     figure.set_size_inches(width, 0.5 + lines * (0.9 + 0.8 * shape * width / columns))
     for place, view in enumerate(views, 1):
         axes = figure.add_subplot(lines, columns, place)
@@ -43,7 +44,8 @@ def _distinct(views: Sequence[View]) -> list[View]:
 
 def _solution(axes: Axes, view: View) -> None:
     """A scalar gets isolines. A vector is shown by its length and its streamlines."""
-    values, extent = view.arrays["values"], tuple(view.arrays["extent"])
+    values = view.arrays["values"]
+    extent = tuple(view.arrays["extent"])
     shown = values[0] if len(values) == 1 else np.linalg.norm(values, axis=0)
     image = axes.imshow(shown, origin="lower", extent=extent, interpolation="nearest")
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04 * min(1, 1.5 * _shape(view)), 1)))
@@ -75,7 +77,9 @@ def _sparsity(axes: Axes, view: View) -> None:
 
 
 def _interface(axes: Axes, view: View, colour: str) -> None:
-    level, extent, names = view.arrays["level"], view.arrays["extent"], str(view.arrays["axes"])
+    level = view.arrays["level"]
+    extent = view.arrays["extent"]
+    names = str(view.arrays["axes"])
     if (level < 0).any() and (level > 0).any():
         axes.contour(*pixel_centres(view.arrays["extent"], level.shape), level, [0], colors=colour, linewidths=0.9)
     axes.set(xlim=extent[:2], ylim=extent[2:], xlabel=names[0], ylabel=names[1])

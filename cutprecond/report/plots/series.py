@@ -8,8 +8,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
+from cutprecond.core.columns import Row, Value, format_value
 from cutprecond.core.errors import Status
-from cutprecond.report.columns import Row, Value, format_value
 from cutprecond.report.results import describe, grouped, ranks, select, varying
 
 _MARKERS = "os^Dv<>P"

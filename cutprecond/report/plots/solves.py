@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from cutprecond.report.columns import Row
+from cutprecond.core.columns import Row
 from cutprecond.report.plots.series import FAILED_STYLE, draw_series, failed, line_style, number, plain, spans
 from cutprecond.report.results import Results, describe, grouped, varying
 from cutprecond.report.series_files import unpack_history, unpack_spectra
@@ -72,7 +72,8 @@ def residuals(results: Results, figure: Figure) -> bool:
     rows = (series[0] if len(series) == 1 else finest)[:_MAX_HISTORIES]
     if not any(map(_has_history, rows)):
         return False
-    axes, naming = figure.subplots(), varying(rows, [*naming, "level"]) or ["preconditioner"]
+    axes = figure.subplots()
+    naming = varying(rows, [*naming, "level"]) or ["preconditioner"]
     histories = [[residual or float("nan") for residual in unpack_history(row)] for row in rows]
     for index, (row, history) in enumerate(zip(rows, histories, strict=True)):
         style = line_style(index, row, naming)

@@ -8,7 +8,7 @@ import numpy as np
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, InputError, Status
 from cutprecond.core.ranks import Ranks
-from cutprecond.solvers.cg import INNER_LIMIT, inner_target
+from cutprecond.solvers.krylov.cg import INNER_LIMIT, inner_target
 from cutprecond.solvers.petsc import library
 from cutprecond.solvers.petsc.library import (
     Matrix,
@@ -42,7 +42,8 @@ def prepare(preconditioner: Preconditioner, system: SharedSystem, *, absolute: b
     if isinstance(preconditioner, AugmentedLagrangian):
         iteration = _augmented(preconditioner, system, absolute=absolute)
     else:
-        matrix, rhs = system.whole_matrix(), system.whole_rhs()
+        matrix = system.whole_matrix()
+        rhs = system.whole_rhs()
         operator = SharedOperator(system.ranks, matrix, np.pad(diagonal, (0, len(rhs) - len(diagonal))))
         build = _split if isinstance(preconditioner, Split) else _plain
         symmetric = preconditioner.symmetric and not (system.constraints and isinstance(preconditioner, Exact))
@@ -80,7 +81,8 @@ def _plain(preconditioner: Preconditioner, system: SharedSystem, matrix: Matrix)
     fields = []
     if system.constraints:
         with calling_petsc(system.ranks):
-            fields, matrix = matrix.getNestISs()[0], matrix.convert("aij", PETSc.Mat())
+            fields = matrix.getNestISs()[0]
+            matrix = matrix.convert("aij", PETSc.Mat())
     pc = _make_pc(system.ranks, matrix)
     configure(preconditioner, pc, system)
     if fields and pc.getType() == "fieldsplit":
@@ -91,7 +93,8 @@ def _plain(preconditioner: Preconditioner, system: SharedSystem, matrix: Matrix)
 
 def _split(preconditioner: Preconditioner, system: SharedSystem, matrix: Matrix) -> Apply:
     """An additive field split of the blocks EᵢᵀAEᵢ."""
-    ranks, spaces = system.ranks, {name: system.subspaces[name]() for name in ("bulk", "band")}
+    ranks = system.ranks
+    spaces = {name: system.subspaces[name]() for name in ("bulk", "band")}
     spaces = {name: space for name, space in spaces.items() if space.embedding.getSize()[1]}
     if len(spaces) == 1:
         return _plain(getattr(preconditioner, next(iter(spaces))), system, matrix)
@@ -105,7 +108,8 @@ def _split(preconditioner: Preconditioner, system: SharedSystem, matrix: Matrix)
         part = SharedSystem(ranks, block, np.empty(0), space.prolongations)
         configure(getattr(preconditioner, name), solver.getPC(), part)
     apply = _finish(ranks, pc)
-    restrict, embed = on_arrays(ranks, change, change.multTranspose), on_arrays(ranks, change, change.mult)
+    restrict = on_arrays(ranks, change, change.multTranspose)
+    embed = on_arrays(ranks, change, change.mult)
     return lambda r: embed(apply(restrict(r)))
 
 
@@ -121,7 +125,7 @@ def _split_fields(ranks: Ranks, pc: Any, names: list[str], options: dict[str, ob
 
 @dataclass
 class _InnerRule:
-    """That of `inner_cg`, which takes a step however small the residual is. PETSc's own would return zero."""
+    """The stopping test of `inner_cg`, which takes a step however small the residual is. PETSc's would return zero."""
 
     tolerance: float
     absolute: bool
@@ -136,11 +140,14 @@ class _InnerRule:
 
 def _augmented(preconditioner: AugmentedLagrangian, system: SharedSystem, *, absolute: bool) -> Iteration:
     """A Schur field split of the augmented matrix, whose complement is taken as −W over the weights."""
-    ranks, constraints, size = system.ranks, system.constraints, len(system.rhs)
+    ranks = system.ranks
+    constraints = system.constraints
+    size = len(system.rhs)
     assert constraints is not None
     pressure = preconditioner.pressure_weights(constraints.grad_div)
     added, total = (np.where(constraints.on_interface, preconditioner.weight, weight) for weight in pressure)
-    masses, columns = diagonal_of(ranks, constraints.weights), constraints.transposed
+    masses = diagonal_of(ranks, constraints.weights)
+    columns = constraints.transposed
     with calling_petsc(ranks):
         gaining = columns.createSubMatrix(chosen_rows(columns), chosen_rows(constraints.weights, added > 0))
         gaining.diagonalScale(None, as_vector(gaining, np.sqrt(added / masses)[added > 0]))
@@ -148,7 +155,8 @@ def _augmented(preconditioner: AugmentedLagrangian, system: SharedSystem, *, abs
         block.axpy(1.0, system.matrix, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
         complement = constraints.weights.copy()
         complement.diagonalScale(as_vector(complement, -1 / total), None)
-    matrix, lift = system.whole_matrix(block), on_arrays(ranks, columns, columns.mult)
+    matrix = system.whole_matrix(block)
+    lift = on_arrays(ranks, columns, columns.mult)
 
     def augment(r: Floats, sign: float) -> Floats:
         return np.concatenate([r[:size] + lift(sign * added / masses * r[size:]), r[size:]])
@@ -169,7 +177,8 @@ def _augmented(preconditioner: AugmentedLagrangian, system: SharedSystem, *, abs
     inner = _split_fields(ranks, pc, ["primal", "multiplier"], options)[0]
     inner.setConvergenceTest(_InnerRule(*preconditioner.inner_rule(absolute=absolute)))
     configure(preconditioner.inner, inner.getPC(), replace(system, matrix=block))
-    apply, counts = _finish(ranks, pc), []
+    apply = _finish(ranks, pc)
+    counts = []
 
     def precondition(r: Floats) -> Floats:
         z = apply(r)

@@ -22,7 +22,7 @@ __all__ = ["PETSc"]
 
 Matrix: TypeAlias = Any
 PREFIX = "cutprecond_"
-"""Of the outermost preconditioner in PETSc's options."""
+"""The prefix of the outermost preconditioner in PETSc's options."""
 
 _OUT_OF_MEMORY = 55
 
@@ -105,7 +105,8 @@ def clear_options() -> None:
 
 
 def unused_options() -> list[str]:
-    """Those that nothing has read. petsc4py cannot tell before version 3.20, so this asks the C library."""
-    used, ask = ctypes.c_int(), ctypes.CDLL(PETSc.__file__).PetscOptionsUsed
+    """The options that nothing has read. petsc4py cannot tell before version 3.20, so this asks the C library."""
+    used = ctypes.c_int()
+    ask = ctypes.CDLL(PETSc.__file__).PetscOptionsUsed
     names = PETSc.Options(PREFIX).getAll()
     return [name for name in names if not ask(None, (PREFIX + name).encode(), ctypes.byref(used)) and not used.value]

@@ -45,7 +45,7 @@ class SharedSystem:
         return self.rhs if self.constraints is None else np.concatenate([self.rhs, self.constraints.rhs])
 
     def whole_matrix(self, primal: Matrix | None = None) -> Matrix:
-        """With the constraints, and with another first block if one is given."""
+        """The matrix with the constraints, and with another first block if one is given."""
         if self.constraints is None:
             return self.matrix
         with calling_petsc(self.ranks) as communicator:
@@ -60,7 +60,9 @@ class SharedOperator(Operator):
     def __init__(
         self, ranks: Ranks, matrix: Matrix, diagonal: Floats, original: Callable[[Floats], Floats] = np.asarray
     ) -> None:
-        self.ranks, self._diagonal, self._original = ranks, diagonal, original
+        self.ranks = ranks
+        self._diagonal = diagonal
+        self._original = original
         self._multiply = on_arrays(ranks, matrix, matrix.mult)
 
     def multiply(self, x: Floats) -> Floats:

@@ -4,7 +4,7 @@ from functools import singledispatch
 from typing import Any
 
 from cutprecond.core.errors import CaseError, InputError, Status
-from cutprecond.solvers.cycle import COARSEST, MAX_GROWTH, SHIFT
+from cutprecond.solvers.multigrid.cycle import COARSEST, MAX_GROWTH, SHIFT
 from cutprecond.solvers.petsc.library import PETSc, calling_petsc, free_unused, set_options
 from cutprecond.solvers.petsc.system import SharedSystem
 from cutprecond.solvers.preconditioners import Preconditioner
@@ -76,7 +76,9 @@ def _exact(_: Exact, pc: Any, system: SharedSystem) -> None:
 
 @configure.register
 def _multigrid(preconditioner: Multigrid, pc: Any, system: SharedSystem) -> None:
-    ranks, matrices, prolongations = system.ranks, [system.matrix], []
+    ranks = system.ranks
+    matrices = [system.matrix]
+    prolongations = []
     steps = system.prolongations()
     while matrices[-1].getSize()[0] > COARSEST and (prolongation := next(steps, None)) is not None:
         with calling_petsc(ranks):
@@ -98,7 +100,8 @@ def _multigrid(preconditioner: Multigrid, pc: Any, system: SharedSystem) -> None
         options: dict[str, object] = {f"mg_coarse_{name}": value for name, value in exact.items()}
         pc.getMGCoarseSolve().setOperators(coarsest)
         for depth, (matrix, prolongation) in enumerate(zip(matrices, prolongations, strict=False)):
-            level, growth = len(prolongations) - depth, min(2**depth, MAX_GROWTH)
+            level = len(prolongations) - depth
+            growth = min(2**depth, MAX_GROWTH)
             pc.setMGInterpolation(level, prolongation)
             rows, columns = prolongation.getSize()
             if rows == columns and not _TRANSPOSES_SQUARE_RESTRICTIONS:

@@ -5,8 +5,8 @@ from typing import ClassVar
 from pydantic import Field
 
 from cutprecond.core.options import Count
-from cutprecond.solvers.algebraic import Coarsening
 from cutprecond.solvers.inverse import algebraic_cycle
+from cutprecond.solvers.multigrid.algebraic import Coarsening
 from cutprecond.solvers.preconditioners.base import BOTH_BACKENDS, PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.system import Apply, System
 

@@ -10,20 +10,21 @@ from pydantic import Field
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats
+from cutprecond.core.columns import CONDITION, Column, Section, Tolerance
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA, Positive
-from cutprecond.solvers.augmented import Augmented, Weight
-from cutprecond.solvers.cg import inner_cg
-from cutprecond.solvers.eigenvalues import dense, without_zeros
-from cutprecond.solvers.gauss_seidel import GaussSeidel
-from cutprecond.solvers.masses import mass_inverse
+from cutprecond.solvers.kernels.gauss_seidel import GaussSeidel
+from cutprecond.solvers.krylov.cg import inner_cg
 from cutprecond.solvers.preconditioners.amg import AlgebraicMultigrid
 from cutprecond.solvers.preconditioners.base import BOTH_BACKENDS, PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.preconditioners.blocks import Block
 from cutprecond.solvers.preconditioners.exact import Exact
 from cutprecond.solvers.preconditioners.multigrid import Multigrid
-from cutprecond.solvers.saddle import SADDLE, block_preconditioner
-from cutprecond.solvers.system import Apply, Constraint, Iteration, Saddle, System
+from cutprecond.solvers.saddle.augmented import Augmented, Weight
+from cutprecond.solvers.saddle.blocks import SADDLE, block_preconditioner
+from cutprecond.solvers.saddle.masses import mass_inverse
+from cutprecond.solvers.spectra.eigenvalues import dense, without_zeros
+from cutprecond.solvers.system import AbsoluteTolerance, Apply, Constraint, Iteration, Saddle, System
 
 _INNER_TOLERANCES = {"triangular": 1e-2, "diagonal": 1e-10}
 _TO_ROUNDING = 1e-13
@@ -39,6 +40,12 @@ class AugmentedLagrangian(Preconditioner):
 
     needs: ClassVar = (SADDLE,)
     backends: ClassVar = BOTH_BACKENDS
+    result_columns: ClassVar = {
+        "inner_iterations": Column(float, ".1f", Tolerance(relative=0.1), Section.SOLVER),
+        "bound_lower": CONDITION,
+        "bound_upper": CONDITION,
+        "bound_radius": Column(float, ".3g", Tolerance(absolute=1e-3), Section.SPECTRUM),
+    }
 
     weight: Positive = Field(10.0, description="Of the constraint on Γ: the paper's γ for Poisson, its δ for Stokes.")
     pressure_weight: Positive | None = Field(
@@ -88,9 +95,10 @@ class AugmentedLagrangian(Preconditioner):
         weights = [self._weight(constraint) for constraint in saddle.constraints]
         augmented = Augmented(system, weights, diagonal=self.mass == "diagonal")
         one_level = isinstance(self.inner, AlgebraicMultigrid | Multigrid) and augmented.block.size <= _ONE_LEVEL
-        once, counts = (Exact() if one_level else self.inner).build(augmented.block), []
+        once = (Exact() if one_level else self.inner).build(augmented.block)
+        counts = []
         exact = isinstance(self.inner, Exact)
-        tolerance, absolute = self.inner_rule(absolute=system.absolute)
+        tolerance, absolute = self.inner_rule(absolute=AbsoluteTolerance in system.extras)
 
         def solve(r: Floats) -> Floats:
             x, steps = inner_cg(augmented.multiply_block, r, once, tolerance, absolute=absolute)
@@ -135,13 +143,14 @@ def _scaled(weight: Weight, r: Floats) -> Floats:
 def _bounds(saddle: Saddle, augmented: Augmented, primal: Apply, schur: Sequence[Apply]) -> dict[str, float]:
     """Section 5: real eigenvalues lie between two bounds, and the others within a radius of 1.
 
-    The lower bound takes the constraints together. The paper takes them apart, and so misses the small eigenvalue
-    of a pressure that jumps across Γ, paired with a normal multiplier.
+    The lower bound takes the constraints together. The paper takes them apart, and we infer that this can miss the
+    small eigenvalue of a pressure that jumps across Γ, paired with a normal multiplier.
     """
     inverse = dense(primal, augmented.block.size)
     block = np.linalg.eigvals(inverse @ dense(augmented.multiply_block, len(inverse))).real
     rows = sparse.vstack([constraint.matrix for constraint in saddle.constraints], format="csr")
     masses = [dense(apply, len(constraint.rhs)) for constraint, apply in zip(saddle.constraints, schur, strict=True)]
     complement = without_zeros(np.linalg.eigvals(sparse.block_diag(masses) @ (rows @ inverse @ rows.T))).real
-    upper, radius = block.max() + complement.max(), math.sqrt(max(1 - block.min(), 0))
+    upper = block.max() + complement.max()
+    radius = math.sqrt(max(1 - block.min(), 0))
     return {"bound_lower": min(block.min(), complement.min() / upper), "bound_upper": upper, "bound_radius": radius}

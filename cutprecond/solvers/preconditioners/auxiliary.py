@@ -7,11 +7,11 @@ from pydantic import Field
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.options import FROM_FORMULA
-from cutprecond.solvers.gauss_seidel import GaussSeidel
+from cutprecond.solvers.kernels.gauss_seidel import GaussSeidel
+from cutprecond.solvers.kernels.matrix_vector import residual
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.preconditioners.blocks import Block, block_jacobi
 from cutprecond.solvers.preconditioners.multigrid import Multigrid
-from cutprecond.solvers.products import residual
 from cutprecond.solvers.system import Apply, System
 
 

@@ -8,7 +8,7 @@ from pydantic import ValidationInfo, field_validator
 
 from cutprecond.core.errors import InputError, errors_under
 from cutprecond.core.options import Labelled, Registry, with_type
-from cutprecond.solvers.saddle import SADDLE
+from cutprecond.solvers.saddle.blocks import SADDLE
 from cutprecond.solvers.system import Apply, Iteration, System
 
 BOTH_BACKENDS = ("native", "petsc")

@@ -6,9 +6,9 @@ from scipy import sparse
 
 from cutprecond.solvers.factors import factorise
 from cutprecond.solvers.inverse import repeated_inverse
-from cutprecond.solvers.masses import pressure_schur
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
-from cutprecond.solvers.saddle import SADDLE, block_preconditioner
+from cutprecond.solvers.saddle.blocks import SADDLE, block_preconditioner
+from cutprecond.solvers.saddle.masses import pressure_schur
 from cutprecond.solvers.system import Apply, System
 
 
@@ -24,8 +24,10 @@ class Bfbt(Preconditioner):
 
     def build(self, system: System) -> Apply:
         assert system.saddle is not None
-        primal, (*pressures, on_interface) = system.saddle.primal, system.saddle.constraints
+        primal = system.saddle.primal
+        (*pressures, on_interface) = system.saddle.constraints
         rows = on_interface.matrix
-        gram, middle = factorise(sparse.csr_array(rows @ rows.T)), rows @ primal.matrix @ rows.T
+        gram = factorise(sparse.csr_array(rows @ rows.T))
+        middle = rows @ primal.matrix @ rows.T
         schur = [*map(pressure_schur, pressures), lambda r: gram(middle @ gram(r))]
         return block_preconditioner(system.saddle, repeated_inverse(primal), schur, triangular=True)

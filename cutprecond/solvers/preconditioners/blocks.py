@@ -8,8 +8,8 @@ from pydantic import AfterValidator
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
+from cutprecond.solvers.kernels.matrix_vector import add_product, multiply
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, AnyPreconditioner, Preconditioner
-from cutprecond.solvers.products import add_product, multiply
 from cutprecond.solvers.system import Apply, System
 
 

@@ -10,7 +10,7 @@ from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.solvers.inverse import exact_inverse
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
-from cutprecond.solvers.schur import SchurComplement, block, indicators
+from cutprecond.solvers.preconditioners.schur import SchurComplement, block, indicators
 from cutprecond.solvers.system import Apply, Iteration, System, TwoSides
 
 _SIDES = ("inside", "outside")
@@ -53,8 +53,7 @@ class DirichletNeumann(Preconditioner):
         return apply
 
     def _set_up(self, system: System) -> tuple[TwoSides, SchurComplement, Apply]:
-        assert system.two_sides is not None
-        two = system.two_sides()
+        two = system.extra(TwoSides)
         plus = self._neumann_side(two)
         schur = SchurComplement(two, plus)
         if self.variant == "none" or not len(schur.fat):
@@ -75,7 +74,7 @@ class DirichletNeumann(Preconditioner):
         inside, outside = two.coefficients
         if abs(inside - outside) > 1e-9 * outside:
             return int(outside > inside)
-        floats = [bool((two.parts[two.sides == side] >= 0).any()) for side in (0, 1)]
+        floats = [bool((two.floating[two.sides == side] >= 0).any()) for side in (0, 1)]
         wanted = self.variant in ("one_level", "two_level")
         return 0 if floats[0] == wanted != floats[1] else 1
 
@@ -92,7 +91,9 @@ def _neumann_inverse(two: TwoSides, plus: int, *, regularised: bool) -> Apply:
     rest from a matrix with one unknown of the part pinned, whose reaction a multiple of `lifted` undoes.
     """
     unknowns = np.flatnonzero(two.sides == plus)
-    fat, matrix, parts = two.on_cut[unknowns], block(two.energy, unknowns, unknowns), two.parts[unknowns]
+    fat = two.on_cut[unknowns]
+    matrix = block(two.energy, unknowns, unknowns)
+    parts = two.floating[unknowns]
     ones = indicators(parts)
     present, pins = (array[int(parts.min() < 0) :] for array in np.unique(parts, return_index=True))
     harmonic = 2 / sum(1 / coefficient for coefficient in two.coefficients)

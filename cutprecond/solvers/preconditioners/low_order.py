@@ -9,12 +9,12 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError, suggest
 from cutprecond.core.options import plain_name
-from cutprecond.solvers.cycle import Cycle, Level, Smoothing
 from cutprecond.solvers.factors import factorise
-from cutprecond.solvers.galerkin import galerkin
 from cutprecond.solvers.inverse import best_cycle, exact_inverse
+from cutprecond.solvers.kernels.galerkin import galerkin
+from cutprecond.solvers.kernels.matrix_vector import absolute_product, add_product, residual
+from cutprecond.solvers.multigrid.cycle import Cycle, Level, Smoothing
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
-from cutprecond.solvers.products import absolute_product, add_product, residual
 from cutprecond.solvers.system import Apply, Constants, System
 
 _COARSEST = {2: 1500, 3: 5000}
@@ -47,16 +47,18 @@ class LowOrder(Preconditioner):
     )
 
     def build(self, system: System) -> Apply:
-        assert system.constants is not None
-        constants = system.constants()
+        constants = system.extra(Constants)
         inverse = exact_inverse(constants.system) if self.inverse == "exact" else _w_cycle(constants, self.inverse)
         if not self.strip or (self.strip == "auto" and system.dim == 3):
             return inverse
-        strip, rows = constants.strip, system.matrix[constants.strip]
-        solve, columns = factorise(rows[:, strip], definite=system.definite), rows.T.tocsr()
+        strip = constants.strip
+        rows = system.matrix[constants.strip]
+        solve = factorise(rows[:, strip], definite=system.definite)
+        columns = rows.T.tocsr()
 
         def apply(r: Floats) -> Floats:
-            first, rest = solve(r[strip]), r.copy()
+            first = solve(r[strip])
+            rest = r.copy()
             add_product(columns, -first, rest)
             x = _DAMPING * inverse(rest)
             x[strip] += first
@@ -68,14 +70,19 @@ class LowOrder(Preconditioner):
 
 def _w_cycle(constants: Constants, kind: str) -> Apply:
     """Algorithm 2, or with `smoothed` Algorithm 1. Where the meshes are not nested, V-cycles go on below."""
-    system, mass, levels = constants.system, constants.mass, []
+    system = constants.system
+    mass = constants.mass
+    levels = []
     bound = (absolute_product(system.matrix, np.ones(len(mass))) / mass).max()  # of D⁻¹A₀, by Gershgorin
     coarser = constants.coarser()
     while system.size > _COARSEST[system.dim] and (step := next(coarser, None)):
-        matrix, prolongation = system.matrix, step.injection
+        matrix = system.matrix
+        prolongation = step.injection
         if kind == "smoothed":
             prolongation = prolongation - sparse.diags_array(1 / (bound * mass), format="csr") @ (matrix @ prolongation)
-            system, mass, bound = system.like(galerkin(matrix, prolongation)), step.injection.T @ mass, bound / 4
+            system = system.like(galerkin(matrix, prolongation))
+            mass = step.injection.T @ mass
+            bound = bound / 4
         else:
             system = step.system()
         levels.append(Level(matrix, prolongation, prolongation.T.tocsr(), Smoothing(), 0))

@@ -5,8 +5,8 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from cutprecond.core.options import Count
-from cutprecond.solvers.cycle import Smoothing
 from cutprecond.solvers.inverse import best_smoothing, geometric_cycle
+from cutprecond.solvers.multigrid.cycle import Smoothing
 from cutprecond.solvers.preconditioners.base import BOTH_BACKENDS, PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.system import Apply, System
 

@@ -13,7 +13,8 @@ from cutprecond.solvers.system import Apply, System
 def _read_options(given: Any) -> Any:
     """From a mapping, or from words as on PETSc's command line. A name without a value is a flag."""
     if isinstance(given, str):
-        words, given = shlex.split(given), {}
+        words = shlex.split(given)
+        given = {}
         for word in words:
             if word[:1] == "-" and word[1:2].isalpha():
                 given[word] = None

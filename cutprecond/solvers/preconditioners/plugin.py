@@ -40,7 +40,7 @@ class Plugin(Preconditioner):
 
     @property
     def sources(self) -> list[str]:
-        """Those of all plugins, as one may call another."""
+        """The hashes of all plugins, as one may call another."""
         return [option.digest for option in plugins()]
 
     def build(self, system: System) -> Apply:
@@ -99,7 +99,8 @@ def register_preconditioner(name: str, *, symmetric: bool = True) -> Callable[[B
         model.model_rebuild(force=True)
         file = Path(_file_of(builder))  # without one, as in a notebook, no earlier row is trusted
         model.digest = hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else uuid.uuid4().hex
-        model.builder, model.declared_symmetric = builder, symmetric
+        model.builder = builder
+        model.declared_symmetric = symmetric
         PRECONDITIONERS.register(name)(model)
         return builder
 
@@ -124,7 +125,7 @@ def load_entry_points() -> None:
 
 
 def describe_exception(error: BaseException, file: str) -> str:
-    """With the last line of `file` that it passed, or else the last of all."""
+    """An error in words, with the last line of `file` that it passed, or else the last of all."""
     frames = traceback.extract_tb(error.__traceback__)
     frame = ([frame for frame in frames if frame.filename == file] or frames)[-1]
     place = f" at {Path(frame.filename).name}:{frame.lineno}" * (not isinstance(error, SyntaxError))
@@ -136,7 +137,8 @@ def _options(builder: Callable[..., Any]) -> dict[str, Any]:
     parameters = list(inspect.signature(builder, eval_str=True).parameters.values())
     if not parameters:
         raise InputError("the function must take the system as its first argument")
-    options, reserved = {}, {*dir(Plugin), *Plugin.model_fields, *Plugin.__class_vars__}
+    options = {}
+    reserved = {*dir(Plugin), *Plugin.model_fields, *Plugin.__class_vars__}
     for option in parameters[1:]:
         if not re.fullmatch(r"[a-z][a-z0-9_]*", option.name) or option.name in reserved:
             raise InputError(f"an option cannot be named '{option.name}': use lower case, and no reserved word")
@@ -154,4 +156,5 @@ def _file_of(builder: Callable[..., Any]) -> str:
     return code.co_filename if code else ""
 
 
-PRECONDITIONERS.find_more, PRECONDITIONERS.hint = load_entry_points, "; one of your own needs `--plugin FILE`"
+PRECONDITIONERS.find_more = load_entry_points
+PRECONDITIONERS.hint = "; one of your own needs `--plugin FILE`"

@@ -9,9 +9,9 @@ from pydantic import Field
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import Count
-from cutprecond.solvers.gauss_seidel import GaussSeidel, inverse_diagonal
+from cutprecond.solvers.kernels.gauss_seidel import GaussSeidel, inverse_diagonal
+from cutprecond.solvers.kernels.matrix_vector import absolute_product, residual
 from cutprecond.solvers.preconditioners.base import BOTH_BACKENDS, PRECONDITIONERS, Preconditioner
-from cutprecond.solvers.products import absolute_product, residual
 from cutprecond.solvers.system import Apply, System
 
 

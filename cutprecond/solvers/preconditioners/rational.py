@@ -9,9 +9,9 @@ from scipy import sparse
 from cutprecond.core.arrays import Floats
 from cutprecond.solvers.factors import factorise
 from cutprecond.solvers.inverse import repeated_inverse
-from cutprecond.solvers.masses import mass_inverse, pressure_schur
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
-from cutprecond.solvers.saddle import SADDLE, block_preconditioner
+from cutprecond.solvers.saddle.blocks import SADDLE, block_preconditioner
+from cutprecond.solvers.saddle.masses import mass_inverse, pressure_schur
 from cutprecond.solvers.system import Apply, System
 
 _ACCURACY = 1e-6
@@ -35,7 +35,8 @@ class Rational(Preconditioner):
 
 def root_inverse(stiffness: sparse.csr_array, mass: sparse.csr_array) -> Apply:
     """(M⁻¹H)^½ M⁻¹ with H = K + M, as M⁻¹H Σ wⱼ(H + sⱼM)⁻¹."""
-    helmholtz, unweigh = stiffness + mass, mass_inverse(mass)
+    helmholtz = stiffness + mass
+    unweigh = mass_inverse(mass)
     weights, shifts = inverse_root_fractions(_LUMPING * (abs(helmholtz).sum(axis=1) / mass.diagonal()).max())
     solves = [factorise(helmholtz + shift * mass) for shift in shifts]
     return lambda r: unweigh(helmholtz @ sum(weight * solve(r) for weight, solve in zip(weights, solves, strict=True)))

@@ -31,7 +31,8 @@ class ClusterPool(Pool):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         warnings.filterwarnings("ignore", "Mismatched versions")
         self._dask: Any = distributed
-        self._address, self._threads = address, threads
+        self._address = address
+        self._threads = threads
         self._running: dict[Any, int] = {}
         self._mismatch = ""
         self._client = self._connect()

@@ -48,7 +48,8 @@ class LocalPool(Pool):
     """Each process has a pipe of its own, so that a death is laid to the right task and spoils no other."""
 
     def __init__(self, jobs: int, threads: int) -> None:
-        self._jobs, self._threads = jobs, threads
+        self._jobs = jobs
+        self._threads = threads
         self._idle: list[_Worker] = []
         self._messages: list[Message] = []
         self._busy: dict[_Worker, tuple[int, float]] = {}
@@ -64,7 +65,8 @@ class LocalPool(Pool):
             worker.pipe.send(task)
 
     def collect(self) -> list[tuple[int, Delivery | None]]:
-        ready, ended = wait([worker.pipe for worker in self._busy], PATIENCE), []
+        ready = wait([worker.pipe for worker in self._busy], PATIENCE)
+        ended = []
         for worker in [worker for worker in self._busy if worker.pipe in ready]:
             try:
                 answer = worker.pipe.recv()

@@ -11,9 +11,9 @@ from importlib.util import find_spec
 
 from cutprecond.core.errors import CaseError, InputError
 from cutprecond.core.mpi import Dismissed, World, launched
-from cutprecond.study.attempt import Solved
 from cutprecond.study.cases import Case
 from cutprecond.study.loading import Study
+from cutprecond.study.row_builder import Solved
 from cutprecond.study.shared_solving import solve_shared, start_petsc
 
 
@@ -21,7 +21,8 @@ class Team:
     """Several ranks with the same studies."""
 
     def __init__(self, world: World, studies: Sequence[Study]) -> None:
-        self._world, self._cases = world, [case for study in studies for case in study.cases]
+        self._world = world
+        self._cases = [case for study in studies for case in study.cases]
 
     @contextmanager
     def led_by_this(self) -> Iterator[None]:

@@ -9,10 +9,10 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+from cutprecond.core.columns import Row
 from cutprecond.core.errors import Status
 from cutprecond.core.files import read_bytes
 from cutprecond.core.version import build
-from cutprecond.report.columns import Row
 from cutprecond.report.results import Results
 from cutprecond.study.cases import Case
 from cutprecond.study.journal import Journal

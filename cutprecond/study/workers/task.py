@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from cutprecond.core.columns import Row
 from cutprecond.core.errors import InputError
 from cutprecond.core.files import Inputs
 from cutprecond.core.threads import using_threads
 from cutprecond.core.version import build
-from cutprecond.report.columns import Row
 from cutprecond.report.published import Published
 from cutprecond.study.cases import cases_of
 from cutprecond.study.document import Document
@@ -76,7 +76,8 @@ def work(task: Task, threads: int, tell: Callable[[Message], None] | None = None
     if task.build != build():
         raise InputError(f"a worker has cutprecond {build()}, and this is {task.build}; install the same on both")
     with _ONE_AT_A_TIME, tempfile.TemporaryDirectory() as scratch, listening, using_threads(threads):
-        given, made = Path(scratch, "given"), Path(scratch, "made")
+        given = Path(scratch, "given")
+        made = Path(scratch, "made")
         made.mkdir()
         copies = {name: _copy(name, content, given) for name, content in task.files.items()}
         # Where a plugin's own file is at hand, it can import its neighbours.
@@ -89,7 +90,8 @@ def work(task: Task, threads: int, tell: Callable[[Message], None] | None = None
             cases = [c for c in cases_of(variant) if c.method_label == task.method and c.level in task.levels]
             output = variant.spec.output.model_copy(update={"plots": task.pictures})
             study = Study("", variant.spec.model_copy(update={"output": output}), cases, Published(), "")
-            run, notes = Run(study), _Notes(task.known)
+            run = Run(study)
+            notes = _Notes(task.known)
             products = Products(study, made, notes, resume=True)
             rows = list(run.execute(notes, products if task.products else None, resume=True))
         files = {path.relative_to(made).as_posix(): path.read_bytes() for path in made.rglob("*") if path.is_file()}

@@ -1,0 +1,193 @@
+"""The basis functions of a batch of cells at the points of a rule. Their values are arrays (functions, points)."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.jit import kernel
+from cutprecond.cut.quadrature import Quadrature, add_multiples, transform
+from cutprecond.cut.rules import Rule
+from cutprecond.fem.cell_pairs import CellPairs
+from cutprecond.fem.element import Element, lagrange
+from cutprecond.fem.whole_cells import Tabulation, tabulate
+from cutprecond.mesh.base import Maps
+from cutprecond.problem.field import Field
+
+Function: TypeAlias = Callable[[Floats], Floats]
+"""Gives a value at each of some points (dim, ...). A `Field` is one."""
+
+
+class Basis:
+    """An element's scalar basis functions in each cell of a batch."""
+
+    def __init__(self, element: Element, make_rule: Callable[[], Quadrature]) -> None:
+        """The rule is made when it is first needed, as some terms do without it."""
+        self.element = element
+        self._make_rule = make_rule
+
+    @property
+    def rule(self) -> Quadrature:
+        """The points, in the coordinates of these cells."""
+        return self._make_rule()
+
+    def values(self) -> Floats:
+        return self.element.values(self.rule.reference)
+
+    def jumping_values(self) -> Floats:
+        """The values, less any part of them that the cell behind an inner face is sure to share."""
+        return self.values()
+
+    def gradients(self) -> list[Floats]:
+        """The derivatives along each axis."""
+        rule = self.rule
+        directions = rule.maps.inverse.swapaxes(0, 1)
+        return [self.element.derivatives(rule.reference, rule.per_point(direction)) for direction in directions]
+
+    def normal_derivatives(self, order: int = 1) -> Floats:
+        """The repeated derivatives along the normal of a rule on a face or on Γ."""
+        rule = self.rule
+        directions = transform(rule.maps.inverse, rule.offsets, rule.normals)
+        return self.element.derivatives(rule.reference, directions, order)
+
+    def function(self, nodal: Floats) -> Floats:
+        """The function with the values (element.size, cells) at the nodes, then its gradient: (1 + dim, points)."""
+        rule = self.rule
+        element = self.element
+        polynomials = element.coefficients.T @ nodal
+        values = _polynomials(element.exponents, element.lowered, polynomials, rule.offsets, rule.reference)
+        values[1:] = transform(np.ascontiguousarray(rule.maps.inverse.swapaxes(0, 1)), rule.offsets, values[1:])
+        return values
+
+    def squared_errors(self, nodal: Floats, exact: Field) -> Floats:
+        """‖u − uₕ‖² and ‖∇(u − uₕ)‖², from uₕ at the nodes (element.size, cells), and u with its gradient."""
+        squares = (self.function(nodal) - exact.components(self.rule.points)) ** 2 @ self.rule.weights
+        return np.array([squares[0], squares[1:].sum()])
+
+    def load(self, source: Function) -> Floats:
+        """∫ f vᵢ over each cell's points, (i, cells)."""
+        return self.integrals(source(self.rule.points))
+
+    def integrals(self, values: Floats) -> Floats:
+        """∫ f vᵢ over each cell's points, (i, cells), from the values of f there."""
+        return _integrals(self.rule, self.element, values)
+
+    def stiffness(self, coefficient: Function) -> Floats:
+        """∫ α ∇vᵢ·∇vⱼ over each cell's points, (cells, i, j)."""
+        rule = self.rule
+        element = self.element
+        alpha = coefficient(rule.points)
+        if element.gradient_degree == 0:  # the gradients are constant
+            centre = tabulate(element, 0)
+            mean = rule.measures(alpha) / (rule.maps.determinant * centre.rule.weights[0])
+            return centre.stiffness(rule.maps, mean[None])
+        if element.cell == (3, False) and element.degree <= 3:
+            # Products of gradients are polynomials, so α's moments compress a thousand points to a few nodes.
+            products = lagrange(3, element.gradient_degree)
+            nodes = Rule(np.ascontiguousarray(products.exponents.T / products.degree), np.ones(products.size))
+            moments = _integrals(rule, products, alpha) / rule.maps.determinant
+            return Tabulation(element, nodes).stiffness(rule.maps, moments)
+        first, *others = (rule.matrices(slopes, slopes, alpha) for slopes in self.gradients())
+        return sum(others, first)
+
+
+class WholeBasis(Basis):
+    """A basis on whole cells. They share one table of its values, so its integrals need no points of their own."""
+
+    def __init__(self, element: Element, make_rule: Callable[[], Quadrature], maps: Maps, degree: int) -> None:
+        super().__init__(element, make_rule)
+        self._maps = maps
+        self._table = tabulate(element, degree)
+
+    def squared_errors(self, nodal: Floats, exact: Field) -> Floats:
+        return np.array(self._table.squared_errors(self._maps, nodal, exact))
+
+    def load(self, source: Function) -> Floats:
+        return self._table.load(self._maps, source) if isinstance(source, Field) else super().load(source)
+
+    def stiffness(self, coefficient: Function) -> Floats:
+        return self._table.stiffness(self._maps, coefficient(self._table.points(self._maps)))
+
+
+class LocalBasis:
+    """The basis functions on all sides of a batch, in the order of the rows of its local matrices."""
+
+    def __init__(self, sides: Sequence[Basis], dofs: Ints, pairs: CellPairs | None = None) -> None:
+        """`dofs` is (local, cells). The sides' functions follow each other, unless `pairs` says which they share."""
+        self.sides = sides
+        self.dofs = dofs
+        self._pairs = pairs
+
+    @property
+    def side(self) -> Basis:
+        """The basis of a batch that has one side only, as those of a volume or a wall do."""
+        (only,) = self.sides
+        return only
+
+    def values(self) -> Floats:
+        """The values on a batch that has one side only, (local, points)."""
+        return self.side.values()
+
+    def jump(self) -> Floats:
+        """[v]: the first side's value less the second's, or with one side its value."""
+        if len(self.sides) == 1:
+            return self.side.values()
+        first, second = self.sides
+        return self.difference(first.jumping_values(), second.jumping_values())
+
+    def difference(self, first: Floats, second: Floats) -> Floats:
+        """Something of the first side's functions less the same of the second's, (local, points)."""
+        return self._pairs.difference(first, second) if self._pairs else np.vstack([first, -second])
+
+    def weighted_sum(self, weights: Sequence[Floats | float], per_side: Sequence[Floats]) -> Floats:
+        """Σ weight · something of a side's functions, over the sides: (local, points)."""
+        if len(per_side) == 1:
+            return weights[0] * per_side[0]
+        return self.difference(weights[0] * per_side[0], -weights[1] * per_side[1])
+
+
+def _integrals(rule: Quadrature, element: Element, values: Floats) -> Floats:
+    moments = _moments(element.exponents, element.lowered, rule.offsets, rule.reference, values * rule.weights)
+    return np.ascontiguousarray(np.einsum("ij,cj->ic", element.coefficients, moments))
+
+
+@kernel
+def _polynomials(exponents: Ints, lowered: Ints, polynomials: Floats, offsets: Ints, reference: Floats) -> Floats:
+    """Each cell's polynomial, given in monomials, and its reference gradient."""
+    size, dim = exponents.shape
+    result = np.zeros((1 + dim, reference.shape[1]))
+    monomials = np.ones((size, reference.shape[1]))
+    for j in range(size):
+        for a in range(dim):
+            if exponents[j, a]:
+                below = lowered[j, a]
+                for q in range(reference.shape[1]):
+                    monomials[j, q] = monomials[below, q] * reference[a, q]
+                add_multiples(result[1 + a], exponents[j, a] * polynomials[j], offsets, monomials[below])
+        add_multiples(result[0], polynomials[j], offsets, monomials[j])
+    return result
+
+
+@kernel
+def _moments(exponents: Ints, lowered: Ints, offsets: Ints, reference: Floats, weights: Floats) -> Floats:
+    """Σ weight · monomial over each cell's points, (cells, monomials)."""
+    size = len(exponents)
+    block = 128
+    moments = np.zeros((len(offsets) - 1, size))
+    terms = np.empty((size, block))
+    for c in range(len(moments)):
+        for first in range(offsets[c], offsets[c + 1], block):
+            start = np.uint64(first)
+            length = np.uint64(min(block, offsets[c + 1] - first))
+            for j in range(size):
+                a = 0
+                total = 0.0
+                while j and exponents[j, a] == 0:
+                    a += 1
+                below = lowered[j, a]
+                for q in range(length):
+                    terms[j, q] = terms[below, q] * reference[a, start + q] if j else weights[start + q]
+                    total += terms[j, q]
+                moments[c, j] += total
+    return moments

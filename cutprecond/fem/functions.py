@@ -1,0 +1,48 @@
+"""A function of a finite element space, and its errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.cut.quadrature import Quadrature
+from cutprecond.fem.basis import Basis
+from cutprecond.fem.batches import Batch
+from cutprecond.fem.spaces.space import Space
+from cutprecond.problem.field import Field
+
+
+class DiscreteFunction:
+    """uₕ, from the values of a space's unknowns."""
+
+    def __init__(self, space: Space, solution: Floats) -> None:
+        self.space = space
+        self.values = space.dof_values(solution)
+
+    def nodal(self, material: int, cells: Ints) -> Floats:
+        """A material's polynomial in each of some cells, at the element's nodes: (components, nodes, cells)."""
+        return self.space.nodal(self.values, material, cells)
+
+    def at(self, material: int, cells: Ints, rule: Quadrature) -> Floats:
+        """A material's uₕ and ∇uₕ at the points of a rule in some cells, (components, 1 + dim, points)."""
+        basis = Basis(self.space.element, lambda: rule)
+        return np.array([basis.function(nodal) for nodal in self.nodal(material, cells)])
+
+    def on(self, batch: Batch, side: int = 0) -> Floats:
+        """uₕ and ∇uₕ on one side of a batch, (components, 1 + dim, points)."""
+        material, cells, _, rule = batch.sides[side]
+        return self.at(material, cells, rule())
+
+
+@dataclass(frozen=True)
+class SquaredErrors:
+    """The integrand of ‖u − uₕ‖² and ‖∇(u − uₕ)‖² for a scalar u. `integrate` has a fast path for it on grids."""
+
+    function: DiscreteFunction
+    exact: Sequence[Field]  # for each material: u, then its gradient
+
+    def __call__(self, batch: Batch) -> Floats:
+        basis = self.function.space.side_basis(batch, batch.sides[0])
+        (nodal,) = self.function.nodal(batch.material, batch.cells)
+        return basis.squared_errors(nodal, self.exact[batch.material])

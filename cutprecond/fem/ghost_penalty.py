@@ -1,0 +1,59 @@
+"""The ghost penalty, which ties the polynomial of a cut cell to its neighbours'. It lives on `Regions.ghost_faces`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cutprecond.core.arrays import Floats
+from cutprecond.cut.quadrature import on_cells
+from cutprecond.fem.basis import LocalBasis
+from cutprecond.fem.batches import Batch
+from cutprecond.fem.terms import Local, Term
+
+
+@dataclass(frozen=True)
+class GhostPenalty(Term):
+    """What both forms of the penalty share. In them, h is the mean size of a face's two cells."""
+
+    beta: float
+    coefficient: Callable[[Batch], Floats | float]  # α for each face of a batch
+
+    @property
+    def vanishes_on_constants(self) -> bool:
+        return True
+
+    @property
+    def is_symmetric(self) -> bool:
+        return True
+
+    def _scale_and_size(self, batch: Batch) -> tuple[Floats | float, Floats]:
+        here, there = batch.sides
+        return self.beta * self.coefficient(batch), (here.maps().h + there.maps().h) / 2
+
+
+class DerivativeJumps(GhostPenalty):
+    """βα Σₗ h^(2l−1) ([∂ₙˡu], [∂ₙˡv]) on the face, for l = 1…degree (Burman, 2010)."""
+
+    def local(self, batch: Batch, u: LocalBasis, v: LocalBasis) -> Local:
+        scale, h = self._scale_and_size(batch)
+        rule = batch.rule
+        here, there = v.sides
+        by_order = []
+        for order in range(1, here.element.degree + 1):
+            jump = v.difference(here.normal_derivatives(order), there.normal_derivatives(order))
+            by_order.append(rule.matrices(jump, jump, rule.per_point(scale * h ** (2 * order - 1))))
+        return Local(sum(by_order[1:], by_order[0]))
+
+
+class PolynomialDifference(GhostPenalty):
+    """βα h⁻² (u⁺ − u⁻, v⁺ − v⁻) over both cells of the face, each polynomial extended to the other cell."""
+
+    def local(self, batch: Batch, u: LocalBasis, v: LocalBasis) -> Local:
+        scale, h = self._scale_and_size(batch)
+        element = v.sides[0].element
+        both = [side.maps() for side in batch.sides]
+        by_cell = []
+        for maps in both:
+            rule = on_cells(maps, element.cell.rule(2 * element.degree))
+            difference = v.difference(*(element.values(rule.seen_from(own).reference) for own in both))
+            by_cell.append(rule.matrices(difference, difference, rule.per_point(scale / h**2)))
+        return Local(by_cell[0] + by_cell[1])

@@ -1,0 +1,85 @@
+"""Finding the rows of a matrix that are copies of each other, so that `assemble` computes only one of each."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.fem.batches import Side
+from cutprecond.fem.grid.stencil_rows import StencilRows, stencil_rows
+from cutprecond.fem.groups import Group, Selection, WholeCells
+from cutprecond.fem.regions import batches_with
+from cutprecond.fem.spaces.continuous import ContinuousSpace
+from cutprecond.fem.spaces.space import BrokenSpace, Space
+from cutprecond.fem.terms import Term
+from cutprecond.mesh.nodes import GridNodes
+
+TermsByGroup: TypeAlias = dict[Group, dict[Selection, list[Term]]]
+
+_ALL = 2**30
+"""The length of a batch whose rule is never made."""
+
+
+class Stencils(NamedTuple):
+    """The rows of a continuous space that are copies."""
+
+    rows: list[StencilRows]
+    covered: list[Group]  # whose couplings they hold, except in the cells `near`
+    complete: list[Group]  # of those, the ones whose entries they hold too
+    near: Ints | None  # the cells around the other rows
+
+
+NO_STENCILS = Stencils([], [], [], None)
+
+
+def find_stencils(space: Space, groups: TermsByGroup) -> Stencils:
+    """On a grid, a node has a stencil if all terms around it are on whole cells. `groups` holds the matrix's terms."""
+    if not (isinstance(space, ContinuousSpace) and isinstance(space.nodes, GridNodes)):
+        return NO_STENCILS
+    covered = [group for group in groups if isinstance(group, WholeCells) and group.in_bulk]
+    irregular = space.nodes.lattice.rim()
+    irregular[space.nodes.of_cells(space.cut.cells)] = True
+    for side in _sides((group, items) for group, items in groups.items() if group not in covered):
+        irregular[space.nodes.of_cells(side.cells)] = True
+    regular = ~irregular
+    near = space.nodes.cells_around(irregular & ~space.fixed)
+    stencils = Stencils([], list(covered), [], near)
+    for group in covered:
+        (terms,) = groups[group].values()
+        local = _on_one_box(space, group, terms) if all(term.repeats for term in terms) else None
+        dofs = space.numbers[group.label]
+        stencils.rows.extend(stencil_rows(space.nodes, regular & (dofs >= 0), dofs, local))
+        if local is not None:
+            stencils.complete.append(group)
+    return stencils
+
+
+def _on_one_box(space: ContinuousSpace, group: WholeCells, terms: list[Term]) -> tuple[Floats, Floats]:
+    """The matrices on the cells of a box: of the terms that vanish on constants, and of the others."""
+    assert isinstance(space.nodes, GridNodes)
+    batch = group.batch(group.label, np.arange(len(space.nodes.offsets)))
+    basis = space.basis(batch)
+    sums = np.zeros((2, len(batch.cells), space.element.size, space.element.size))
+    for term in terms:
+        sums[0 if term.vanishes_on_constants else 1] += term.local(batch, basis, basis).matrices
+    return sums[0], sums[1]
+
+
+def find_kinds(space: BrokenSpace, groups: TermsByGroup) -> Ints:
+    """The space's `kinds`, with −1 for each piece that has a term which does not repeat."""
+    kinds = space.kinds()
+    varying = (
+        (group, {selection: terms for selection, terms in items.items() if not all(term.repeats for term in terms)})
+        for group, items in groups.items()
+    )
+    for side in _sides(varying):
+        kinds[space.piece_numbers(side.material, side.cells)] = -1
+    return kinds
+
+
+def _sides(groups: Iterable[tuple[Group, dict[Selection, list[Term]]]]) -> Iterator[Side]:
+    for group, items in groups:
+        for batches in batches_with(group, items, _ALL):
+            for batch, _ in batches:
+                yield from batch.sides

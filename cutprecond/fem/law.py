@@ -1,0 +1,44 @@
+"""What terms ask of a material's physics. The laws themselves are in `physics/`."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats
+from cutprecond.fem.basis import Basis
+
+
+class Law(ABC):
+    """The flux q(∇u) of a material, in an equation −div q = f.
+
+    For a vector field, local unknowns are numbered node by node, with the components running fastest.
+    """
+
+    components = 1
+    """The number of components of u."""
+
+    @property
+    @abstractmethod
+    def is_constant(self) -> bool:
+        """Whether it is the same at every point."""
+
+    @abstractmethod
+    def scale(self, points: Floats) -> Floats:
+        """The size of its coefficient at points (dim, ...). Penalties and weights are in proportion to it."""
+
+    @abstractmethod
+    def flux(self, points: Floats, gradient: Floats) -> Floats:
+        """q at points (dim, n), from ∇u there. Both have the shape (components, dim, n)."""
+
+    @abstractmethod
+    def stiffness(self, basis: Basis) -> Floats:
+        """∫ q(∇vⱼ) : ∇vᵢ over each cell's points, (cells, i, j)."""
+
+    def normal_flux(self, basis: Basis) -> Floats:
+        """q(∇v)·n for each basis function of a scalar field, (functions, points). Nitsche's method needs it."""
+        raise NotImplementedError(f"{type(self).__name__} has no terms on surfaces")
+
+
+def for_each_component(scalar: Floats, components: int) -> Floats:
+    """The local matrices (cells, i, j) that act on each component of a vector field as these do on a scalar."""
+    return scalar if components == 1 else np.asarray(np.kron(scalar, np.eye(components)), float)

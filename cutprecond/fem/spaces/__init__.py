@@ -1,0 +1,1 @@
+"""The finite element spaces: which unknowns a cell has, and their basis functions."""

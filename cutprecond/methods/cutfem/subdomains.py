@@ -1,0 +1,77 @@
+"""CutFEM's materials as subdomains: which components float, and the matrices that domain decomposition needs."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Ints
+from cutprecond.core.errors import InputError
+from cutprecond.fem.assembly import LinearSystem, assemble
+from cutprecond.fem.components import floating_components
+from cutprecond.fem.law import Law
+from cutprecond.fem.nitsche import Nitsche
+from cutprecond.fem.regions import Regions
+from cutprecond.fem.spaces.continuous import ContinuousSpace
+from cutprecond.fem.terms import Mass, Term
+from cutprecond.problem.field import format_point
+from cutprecond.solvers.system import System, TwoSides
+
+
+def refuse_floating(space: ContinuousSpace, terms: Sequence[Term], assembled: LinearSystem) -> None:
+    """With only a flux on Γ, a component that does not reach the walls has no unique solution."""
+    if any(isinstance(term, Nitsche) for term in terms):  # every component touches Γ, and is held or joined there
+        return
+    floating = floating_components(space, assembled.matrix)
+    held_by_terms = space.cut.mesh.ranks.gather(np.unique(floating[assembled.row_sums != 0]))
+    floating[np.isin(floating, np.concatenate(held_by_terms))] = -1
+    if floating.max(initial=-1) >= 0:
+        points = space.nodes.points(space.locate()[0][floating == floating[floating >= 0].min()])
+        raise InputError(
+            f"the part of the domain around {format_point(points.mean(axis=1))} floats: with only a flux on its "
+            "boundary, u is determined up to a constant; give `value` instead, or let the part reach the box",
+            ("problem", "flux"),
+        )
+
+
+def make_two_sides(
+    space: ContinuousSpace,
+    regions: Regions,
+    terms: Sequence[Term],
+    laws: Sequence[Law],
+    system: System,
+    restrict: Callable[[sparse.csr_array, Ints], System],
+    change: sparse.csr_array,
+) -> TwoSides:
+    """Assemble the terms on Γ apart from the others: at high contrast they cannot be recovered from the sum.
+
+    `system`, `restrict` and `change` are as `TwoSides` describes them.
+    """
+    on_interface = [term for term in terms if isinstance(term, Nitsche)]
+    within = [term for term in terms if term.has_matrix and not isinstance(term, Nitsche)]
+    energy = assemble(space, within).matrix.tocsr()
+    nodes, materials = space.locate()
+    floating = floating_components(space, energy)
+    points = space.nodes.points(nodes[floating >= 0]).T
+    lowest = np.full((floating.max() + 1, points.shape[1]), np.inf)
+    highest = -lowest
+    np.minimum.at(lowest, floating[floating >= 0], points)
+    np.maximum.at(highest, floating[floating >= 0], points)
+
+    def mean_on_interface(law: Law) -> float:
+        sizes = space.cut.sizes
+        return float(np.average(law.scale(sizes.anchor), weights=sizes.surface)) if len(sizes.surface) else 1.0
+
+    return TwoSides(
+        system=system,
+        change=change,
+        sides=materials,
+        on_cut=space.on_cut_cells(),
+        coefficients=[mean_on_interface(law) for law in laws],
+        energy=energy,
+        coupling=assemble(space, on_interface).matrix.tocsr(),
+        mass=lambda material: assemble(space, [Mass(regions.active_cells(material))]).matrix.tocsr(),
+        floating=floating,
+        diameters=(highest - lowest).max(axis=1),
+        restrict=restrict,
+    )

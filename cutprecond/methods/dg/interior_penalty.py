@@ -1,0 +1,67 @@
+"""What `cutdg` and `rda` share: the unfitted interior penalty form, and its options."""
+
+from collections.abc import Iterator
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from cutprecond.core.columns import ERROR
+from cutprecond.core.errors import InputError
+from cutprecond.core.options import FROM_FORMULA
+from cutprecond.cut.curved_cut import CurvedCut
+from cutprecond.cut.linear_cut import cut_linearly
+from cutprecond.cut.rules import data_degree
+from cutprecond.fem.averages import Average, HarmonicAverage
+from cutprecond.fem.nitsche import FluxTerms, JumpPenalty
+from cutprecond.fem.regions import Regions
+from cutprecond.fem.terms import Load, Stiffness, Term
+from cutprecond.mesh.base import Mesh
+from cutprecond.methods.base import CuttingMethod, Setting
+from cutprecond.methods.cut_description import CUT_COLUMNS
+from cutprecond.methods.dg.penalties import FacePenalty, InterfacePenalty, LargestCoefficients
+from cutprecond.physics.diffusion import Diffusion
+from cutprecond.problem import field
+
+_COARSE = (5000, 100_000, 100_000)
+"""A mesh gets one more Gauss point across Γ for each of these cell counts that it is within, since Γ then bends
+enough in a cell for the usual rules to err by more than 1e-9."""
+
+
+def interior_penalty(regions: Regions, problem: Diffusion, mu: float, largest: LargestCoefficients) -> Iterator[Term]:
+    """Equation (14) of Li, Liu, Yang and Zhao, with the penalty μ, and the `largest` α of each piece on its faces.
+
+    Σᵢ (αᵢ∇uᵢ, ∇vᵢ)_Ωᵢ + Σᵢ Σ_e (μαᵢ/h_e [uᵢ], [vᵢ])_e − ({αᵢ∂ₙuᵢ}, [vᵢ])_e∩Ωᵢ − ({αᵢ∂ₙvᵢ}, [uᵢ])_e∩Ωᵢ
+    + (μᾱ/h_K [u], [v])_Γ − ({α∂ₙu}, [v])_Γ − ({α∂ₙv}, [u])_Γ = Σᵢ (fᵢ, vᵢ)_Ωᵢ
+    """
+    on_faces = FacePenalty(mu, largest)
+    for material in problem.materials:
+        volume = regions.volume(material.number)
+        average = Average([material.law, material.law])
+        yield Stiffness(volume, material.law)
+        yield Load(volume, [material.source])
+        yield JumpPenalty(regions.whole_faces(material.number), average, on_faces)  # also beyond Γ
+        yield FluxTerms(regions.faces(material.number), average, on_faces)
+    for contact in problem.contacts:
+        yield contact.term(regions.interface(contact.numbers), HarmonicAverage(contact.laws), InterfacePenalty(mu))
+    for condition in problem.conditions:
+        yield condition.term(regions.surface(condition.surface, condition.material.number), on_faces)
+
+
+class Discontinuous(CuttingMethod):
+    """A method with that form."""
+
+    result_columns: ClassVar = CUT_COLUMNS | {"error_energy": ERROR}
+
+    degree: Annotated[int, Field(ge=1, le=4), FROM_FORMULA] = Field(
+        1, description="The polynomial degree: 1 to 4 in 2D, and 1 to 3 in 3D."
+    )
+
+    def check(self, setting: Setting) -> None:
+        if self.degree == 4 and setting.dim == 3:
+            raise InputError("in 3D the degree is at most 3", ("degree",))
+
+    def cut_into_regions(self, mesh: Mesh, level_set: field.Field) -> Regions:
+        """Cut a mesh along the true Γ, with rules for this degree."""
+        extra_points = sum(mesh.cell_count <= count for count in _COARSE)
+        cut = CurvedCut(cut_linearly(mesh, level_set), extra_points)
+        return Regions(cut, data_degree(2 * self.degree, mesh.cell_count))

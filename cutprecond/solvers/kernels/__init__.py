@@ -1,0 +1,1 @@
+"""Compiled, threaded operations on sparse matrices and vectors."""

@@ -1,0 +1,1 @@
+"""The Krylov loops, and the rule that stops them."""

@@ -1,0 +1,1 @@
+"""Multigrid cycles and their hierarchies."""

@@ -1,0 +1,135 @@
+"""Multigrid cycles, for geometric and algebraic hierarchies alike."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.stencils import Matrix
+from cutprecond.solvers.kernels.galerkin import coarsen
+from cutprecond.solvers.kernels.gauss_seidel import GaussSeidel
+from cutprecond.solvers.kernels.matrix_vector import add_product, multiply, residual
+from cutprecond.solvers.system import Apply
+
+COARSEST = 50
+"""A level with at most this many unknowns is solved directly."""
+
+MAX_GROWTH = 8
+SHIFT = 1e-13
+"""Coarse functions cut off at an interface can be linearly dependent. Raising the diagonal
+by this fraction makes their matrix regular, and the prolongation removes what the null space picks up."""
+
+Invert: TypeAlias = Callable[[sparse.csr_array], Apply]
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """What a level does before its coarse correction. After it, it does the same in reverse."""
+
+    sweeps: int = 1
+    symmetric: bool = False  # False: forward sweeps only
+    growing: bool = False  # double the sweeps on each much smaller level: the variable V-cycle
+    near_interface: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """These unknowns get an extra symmetric sweep, as the Nitsche penalty couples them strongly."""
+    interface_solver: Callable[[int], Invert | None] = lambda _: None
+    """By how many coarsenings lie above a level: what makes an exact solve in place of that sweep."""
+    definite: bool = True  # whether a diagonal entry that is not positive is a fault
+
+
+class Level:
+    """One level's smoothers and its transfers to the next."""
+
+    def __init__(
+        self, matrix: Matrix, prolongation: Matrix, restriction: Matrix, smoothing: Smoothing, depth: int
+    ) -> None:
+        self.matrix = matrix
+        self.prolongation = prolongation
+        self.restriction = restriction
+        self._smoothing = smoothing
+        self._smoother = GaussSeidel(matrix, definite=smoothing.definite)
+        self._relax_interface = _interface_relaxation(matrix, smoothing, depth)
+
+    def smooth_before(self, x: Floats, rhs: Floats) -> None:
+        for _ in range(self._smoothing.sweeps):
+            (self._smoother.symmetric if self._smoothing.symmetric else self._smoother.forward)(x, rhs)
+        self._relax_interface(x, rhs)
+
+    def smooth_after(self, x: Floats, rhs: Floats) -> None:
+        self._relax_interface(x, rhs)
+        for _ in range(self._smoothing.sweeps):
+            (self._smoother.symmetric if self._smoothing.symmetric else self._smoother.backward)(x, rhs)
+
+
+def _interface_relaxation(matrix: Matrix, smoothing: Smoothing, depth: int) -> Callable[[Floats, Floats], None]:
+    """What improves x near the interface, given the right-hand side."""
+    near = smoothing.near_interface.astype(np.int64)
+    if not len(near):
+        return lambda *_: None
+    if not (solver := smoothing.interface_solver(depth)):
+        return GaussSeidel(matrix, near, definite=smoothing.definite).symmetric
+    rows = matrix[near]
+    solve = solver(_regular(rows[:, near]))
+
+    def relax(x: Floats, rhs: Floats) -> None:
+        x[near] += solve(residual(rows, x, rhs[near]))
+
+    return relax
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A symmetric preconditioner: `cycles` V-cycles from zero, or W-cycles if each level `visits` the next twice."""
+
+    levels: Sequence[Level]
+    solve_coarsest: Apply
+    cycles: int = 1
+    visits: int = 1
+
+    def __call__(self, rhs: Floats) -> Floats:
+        return self._solve(0, rhs, self.cycles)
+
+    def _solve(self, depth: int, rhs: Floats, cycles: int) -> Floats:
+        if depth == len(self.levels):
+            return self.solve_coarsest(rhs)
+        level = self.levels[depth]
+        x = np.zeros(len(rhs))
+        for _ in range(cycles):
+            level.smooth_before(x, rhs)
+            defect = multiply(level.restriction, residual(level.matrix, x, rhs))
+            add_product(level.prolongation, self._solve(depth + 1, defect, self.visits), x)
+            level.smooth_after(x, rhs)
+        return x
+
+
+def galerkin_cycle(
+    matrix: Matrix,
+    prolongations: Iterable[sparse.csr_array],
+    invert: Invert,
+    smoothing: Smoothing,
+    cycles: int = 1,
+) -> Cycle:
+    """V-cycles on the matrices PᵀAP. `invert` makes the coarsest level's solver."""
+    levels: list[Level] = []
+    steps = iter(prolongations)
+    most = MAX_GROWTH * smoothing.sweeps
+    doubled_at = matrix.nnz
+    depth = 0
+    while matrix.shape[0] > COARSEST and (prolongation := next(steps, None)) is not None:
+        near = np.unique(prolongation[smoothing.near_interface].indices)
+        coarse, up, down = coarsen(matrix, prolongation)
+        del prolongation
+        levels.append(Level(matrix, up, down, smoothing, depth))
+        depth += coarse.shape[0] < matrix.shape[0]  # a change of basis is no coarsening
+        matrix = coarse
+        smoothing = replace(smoothing, near_interface=near)
+        if smoothing.growing and 2 * matrix.nnz < doubled_at:
+            smoothing = replace(smoothing, sweeps=min(2 * smoothing.sweeps, most))
+            doubled_at = matrix.nnz
+    return Cycle(levels, invert(_regular(matrix.tocsr()) if levels else matrix.tocsr()), cycles)
+
+
+def _regular(matrix: sparse.csr_array) -> sparse.csr_array:
+    return matrix + sparse.diags_array(SHIFT * matrix.diagonal(), format="csr")

@@ -1,0 +1,1 @@
+"""What the preconditioners of saddle point systems share."""
