@@ -190,11 +190,11 @@ cutprecond.cli.main.main()
 @pytest.mark.parametrize(
     ("rank", "target", "error", "message"),
     [
-        (1, "methods.multiplier.terms.assemble_on_tree", "MemoryError", "too_large: the memory ran out"),
-        (1, "solvers.fgmres.update", "ValueError('a bug')", "failed: internal error: ValueError: a bug"),
-        (1, "solvers.fgmres.update", "KeyboardInterrupt", "error: rank 1: KeyboardInterrupt"),
+        (1, "methods.multiplier.method.assemble_mixed", "MemoryError", "too_large: the memory ran out"),
+        (1, "solvers.krylov.fgmres.update", "ValueError('a bug')", "failed: internal error: ValueError: a bug"),
+        (1, "solvers.krylov.fgmres.update", "KeyboardInterrupt", "error: rank 1: KeyboardInterrupt"),
         (1, "solvers.petsc.iteration.chosen_rows", "MemoryError", "ran out; the other ranks did not answer"),
-        (0, "methods.multiplier.errors.on_cells", "ValueError('a bug')", "a bug"),
+        (0, "methods.multiplier.flow_errors.integrate", "ValueError('a bug')", "a bug"),
         (0, "study.folder._store", "OSError(28, 'No space left')", "error: No space left"),
     ],
 )
