@@ -1,4 +1,4 @@
-"""Names for the array types in signatures, and a faster `np.unique`."""
+"""Names for the array types in signatures, and some work on groups of numbers."""
 
 from typing import Any, TypeAlias
 
@@ -14,3 +14,14 @@ def distinct(numbers: Ints) -> Ints:
     """The different ones among some numbers from 0 up, ascending. `np.unique` hashes them, which takes much longer."""
     ordered = np.sort(numbers, axis=None)
     return ordered[np.diff(ordered, prepend=-1) > 0]
+
+
+def largest_of(groups: Ints, sizes: Floats) -> Ints:
+    """The place of the largest item of each group, by ascending group. Groups are numbered from 0 up."""
+    order = np.lexsort((-sizes, groups))
+    return order[np.diff(groups[order], prepend=-1) > 0]
+
+
+def sums_of(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    """The sum of the values in each of at least `count` groups, which are numbered from 0 up."""
+    return np.asarray(np.bincount(groups, values, count), float)

@@ -40,8 +40,20 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
+def lean(function: Function) -> Function:
+    """A part of kernels that allocates nothing, and so counts no references. It is too long to be inlined."""
+    return cast(Function, _for_any_constants(numba.njit(error_model="numpy", _nrt=False)(function)))
+
+
+def _for_any_constants(dispatcher: Any) -> Any:
+    """A kernel that is compiled once, and not again for each constant that another kernel passes to it."""
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+    return dispatcher
+
+
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    dispatcher = _for_any_constants(numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function))
     if root := _cache_root():
         before = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
-from cutprecond.cut.cut_mesh import CUT, INSIDE, OUTSIDE
+from cutprecond.cut.cut_mesh import CUT
+from cutprecond.cut.flat_pieces import INSIDE, OUTSIDE
 from cutprecond.cut.linear_cut import LinearCut
 from cutprecond.cut.quadrature import face_vertices
 from cutprecond.cut.roots import segment_roots

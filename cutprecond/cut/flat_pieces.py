@@ -14,10 +14,18 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.jit import kernel
-from cutprecond.cut.cut_mesh import INSIDE, INTERFACE, OUTSIDE
 from cutprecond.cut.quadrature import Quadrature, face_vertices, on_face_points
 from cutprecond.cut.rules import simplex_rule
 from cutprecond.mesh.base import Maps
+
+INSIDE = 0
+"""The side on which the level set is negative."""
+
+OUTSIDE = 1
+"""The side on which it is not."""
+
+INTERFACE = -1
+"""Asks for a rule on Γ, where a side's number asks for one on that side's pieces."""
 
 _Corner: TypeAlias = tuple[int, int]
 """The root of φ on the edge between two vertices, or one vertex given twice."""
@@ -40,8 +48,8 @@ def on_pieces(maps: Maps, values: Floats, fitted: Mask, region: int, degree: int
     return Quadrature(maps, *_integrate(*arguments))
 
 
-def on_face_pieces(maps: Maps, values: Floats, fitted: Mask, faces: Ints, degree: int) -> list[Quadrature]:
-    """Rules on the inside and outside pieces of one face of each simplex. A face on Γ counts as outside."""
+def on_face_pieces(maps: Maps, values: Floats, fitted: Mask, faces: Ints, side: int, degree: int) -> Quadrature:
+    """A rule on one side's piece of one face of each simplex. A face on Γ counts as outside."""
     dim = len(maps.origin)
     count = len(faces)
     values = np.take_along_axis(values, face_vertices(dim, faces), axis=0)
@@ -49,8 +57,8 @@ def on_face_pieces(maps: Maps, values: Floats, fitted: Mask, faces: Ints, degree
     identity = np.eye(dim - 1)[:, :, None].repeat(count, axis=2)
     unit = Maps(identity[0], identity, identity, np.ones(count))
     unfitted = np.zeros((dim, count), bool)
-    rules = (on_pieces(unit, values, unfitted, side, degree) for side in (INSIDE, OUTSIDE))
-    return [on_face_points(maps, faces, rule.offsets, rule.reference, rule.weights) for rule in rules]
+    rule = on_pieces(unit, values, unfitted, side, degree)
+    return on_face_points(maps, faces, rule.offsets, rule.reference, rule.weights)
 
 
 @cache

@@ -1,13 +1,18 @@
-"""Finding the gaps between stiff parts that are too narrow for the mesh."""
+"""Finding the gaps between the stiff parts of one smooth level set that are too narrow for the mesh."""
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, distinct
 from cutprecond.core.graphs import connected_rows
 from cutprecond.core.sparse import selection
-from cutprecond.cut.cut_mesh import INSIDE, Cut, SimplexCut
+from cutprecond.cut.cut_mesh import Cut
+from cutprecond.cut.flat_pieces import INSIDE
+from cutprecond.mesh.base import Mesh
+from cutprecond.mesh.grid import Grid
+from cutprecond.problem.field import Field
 
 _SAMPLES = np.linspace(0, 1, 5)[:, None]
 """Where a stretch of an edge is sampled, as fractions of its length."""
@@ -19,16 +24,36 @@ _ON_INTERFACE = 1e-6
 """Below this share of the level set's size along an edge, a value counts as zero."""
 
 
-def bridged_gaps(cut: Cut, stiff: int) -> Floats:
+class Crossed(NamedTuple):
+    """A mesh of simplices, a level set, and the cells that it crosses."""
+
+    mesh: Mesh
+    level_set: Field
+    cells: Ints
+
+    @staticmethod
+    def of(cut: Cut) -> "Crossed":
+        """From a cut by a smooth level set. Of its boxes, the simplices with a change of sign are taken."""
+        assert cut.smooth is not None
+        if not (isinstance(cut.mesh, Grid) and cut.mesh.boxes):
+            return Crossed(cut.mesh, cut.smooth, cut.cells)
+        mesh = cut.mesh.refined(1, boxes=False)
+        shapes = mesh.cell_count // cut.mesh.cell_count
+        cells = (cut.cells[:, None] * shapes + np.arange(shapes)).ravel()
+        phi = cut.smooth(mesh.maps(cells).corners)
+        return Crossed(mesh, cut.smooth, cells[(phi.min(axis=0) < 0) & (phi.max(axis=0) >= 0)])
+
+
+def bridged_gaps(cut: Crossed, stiff: int) -> Floats:
     """The vertices (dim, n) of the soft side that cut cells of two different stiff parts share."""
-    mesh = cut.simplices.mesh
-    corners = cut.simplices.mesh.vertices(cut.simplices.cells)
+    mesh = cut.mesh
+    corners = cut.mesh.vertices(cut.cells)
     used = np.zeros(mesh.vertex_count, bool)
     used[corners] = True
     points = mesh.points(np.flatnonzero(used))
     corners = (np.cumsum(used, dtype=np.int32) - 1)[corners]
     count = points.shape[1]
-    phi = cut.simplices.level_set(points)
+    phi = cut.level_set(points)
     own = (phi if stiff == INSIDE else -phi)[corners] <= 1e-4 * np.ptp(phi[corners], axis=0)  # with those on Γ
     first = np.broadcast_to(np.where(own, corners, -1).max(axis=0), corners.shape)  # the others come before it
     component = connected_rows(selection(first[own], corners[own], (count, count)), np.zeros(count, np.int8))
@@ -38,22 +63,21 @@ def bridged_gaps(cut: Cut, stiff: int) -> Floats:
     return points[:, corners[soft][last[corners[soft]] != component[first[soft]]]]
 
 
-def hidden_gaps(cut: Cut, stiff: int) -> Floats:
+def hidden_gaps(cut: Crossed, stiff: int) -> Floats:
     """Points (dim, n) of the soft side that lie on an edge between vertices of two different stiff parts.
 
     An edge may also just graze a bulge of the soft side. Its ends are then joined by a detour through the cells around
     it. So a gap is where the edges that stay on the stiff side do not connect the two ends.
     """
-    simplices = cut.simplices
-    mesh = simplices.mesh
-    edges = _stiff_edges(simplices, simplices.cells, stiff)
-    suspects = edges[:, np.isfinite(_soft_points(simplices, edges, stiff)[0])]
+    mesh = cut.mesh
+    edges = _stiff_edges(cut, cut.cells, stiff)
+    suspects = edges[:, np.isfinite(_soft_points(cut, edges, stiff)[0])]
     if not suspects.size:
         return np.empty((mesh.dim, 0))
     marked = np.zeros(mesh.vertex_count, bool)
     marked[suspects] = True
-    edges = _stiff_edges(simplices, mesh.cells_around(marked), stiff)
-    points = _soft_points(simplices, edges, stiff)
+    edges = _stiff_edges(cut, mesh.cells_around(marked), stiff)
+    points = _soft_points(cut, edges, stiff)
     leaves = np.isfinite(points[0])
     vertices, ends = np.unique(edges.ravel(), return_inverse=True)
     first, second = ends.reshape(2, -1)
@@ -63,13 +87,13 @@ def hidden_gaps(cut: Cut, stiff: int) -> Floats:
     return points[:, leaves & marked[edges].all(axis=0) & (component[first] != component[second])]
 
 
-def _softness(cut: SimplexCut, points: Floats, stiff: int) -> Floats:
+def _softness(cut: Crossed, points: Floats, stiff: int) -> Floats:
     """The level set at points (dim, n), with the sign that makes it positive on the soft side."""
     phi: Floats = cut.level_set.where_defined(points)[0]
     return phi if stiff == INSIDE else -phi
 
 
-def _stiff_edges(cut: SimplexCut, cells: Ints, stiff: int) -> Ints:
+def _stiff_edges(cut: Crossed, cells: Ints, stiff: int) -> Ints:
     """The vertices (2, n) of the cells' edges that have one end on the stiff side, and the other there or on Γ."""
     corners = cut.mesh.vertices(cells)
     used = np.zeros(cut.mesh.vertex_count, bool)
@@ -89,7 +113,7 @@ def _stiff_edges(cut: SimplexCut, cells: Ints, stiff: int) -> Ints:
     return np.array(np.divmod(distinct(np.concatenate(keys)), cut.mesh.vertex_count))
 
 
-def _soft_points(cut: SimplexCut, edges: Ints, stiff: int) -> Floats:
+def _soft_points(cut: Crossed, edges: Ints, stiff: int) -> Floats:
     """For each edge a point of it on the soft side, (dim, n), or NaN. The search zooms in on the softest sample."""
     start = cut.mesh.points(edges[0])
     stop = cut.mesh.points(edges[1])

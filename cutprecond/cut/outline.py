@@ -8,7 +8,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.errors import CaseError, InputError, Key, Status
-from cutprecond.cut.cut_mesh import INSIDE, OUTSIDE
+from cutprecond.cut.flat_pieces import INSIDE, OUTSIDE
 from cutprecond.cut.linear_cut import cut_linearly
 from cutprecond.mesh.boundary import Boundary, Piece, Size, has_mesh, shape_pieces
 from cutprecond.mesh.contours import contour_pieces

@@ -162,13 +162,13 @@ class _Assembly:
                     else:
                         (in_boxes if boxes and _is_plain_load(term) else everywhere).append(term)
                 has_matrix = any(term.has_matrix for term in everywhere)
-                length = self._length * (4 if len(selection.materials) == 1 else 1)
+                length = self._length * (4 if len(selection) == 1 else 1)
                 for task in self._on_group(group, {selection: copied}, length, near):
                     yield partial(_without_loads, task)
                 yield from self._on_group(group, {selection: everywhere}, length if has_matrix else _ENTRIES_PER_BATCH)
                 if boxes and in_boxes:
                     yield from self._on_group(group, {selection: in_boxes}, _ENTRIES_PER_BATCH, boxes.other_cells())
-                    yield from self._in_boxes(boxes, selection.materials[0], in_boxes)
+                    yield from self._in_boxes(boxes, selection[0], in_boxes)
 
     def _on_group(
         self, group: Group, items: dict[Selection, list[Term]], length: int, among: Ints | None = None

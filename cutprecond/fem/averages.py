@@ -21,35 +21,44 @@ class Average:
 
     def coefficient(self, batch: Batch) -> Floats:
         """The mean ᾱ of the sides' coefficients at the points of a batch."""
-        first, *others = self.scales(batch)
+        first, *others = self.scales(batch) if len(self.laws) > 1 else self.conductances(batch)
         return sum(others, first) / len(self.laws)
 
     def scales(self, batch: Batch) -> list[Floats]:
         """Each side's coefficient at the points of a batch."""
         return [law.scale(batch.points) for law in self.laws]
 
+    def conductances(self, batch: Batch) -> list[Floats]:
+        """Each side's coefficient over its thickness in cells, which is 1 except in a thin layer."""
+        return [
+            alpha if side.thickness is None else alpha / batch.rule.per_point(side.thickness)
+            for alpha, side in zip(self.scales(batch), batch.sides, strict=True)
+        ]
+
 
 class HarmonicAverage(Average):
-    """k₁ = α₂/(α₁ + α₂), so that the softer side gives the flux. It stays accurate at any contrast."""
+    """k₁ = α₂/(α₁ + α₂), so that the softer side gives the flux. It stays accurate at any contrast.
+
+    A layer thinner than a cell counts as stiffer by that ratio (Annavarapu, Hautefeuille and Dolbow, 2012).
+    """
 
     def weights(self, batch: Batch) -> Sequence[Floats | float]:
-        first, second = self.scales(batch)
+        first, second = self.conductances(batch)
         total = first + second
         return [second / total, first / total]
 
     def coefficient(self, batch: Batch) -> Floats:
-        return harmonic_mean(*self.scales(batch))
+        return harmonic_mean(*self.conductances(batch))
 
 
 @dataclass(frozen=True)
 class VolumeAverage(Average):
-    """Each side's weight is its share of the cut cell's volume, as in Hansbo and Hansbo (2002)."""
+    """Each side's weight is its share of the volume of both pieces, as in Hansbo and Hansbo (2002)."""
 
     cut: Cut
 
     def weights(self, batch: Batch) -> Sequence[Floats | float]:
-        positions = self.cut.positions(batch.cells)
-        volumes = [self.cut.sizes.volumes[side.material, positions] for side in batch.sides]
+        volumes = [self.cut.pieces.volumes[side.pieces] for side in batch.sides]
         first = batch.rule.per_point(volumes[0] / (volumes[0] + volumes[1]))
         return [first, 1 - first]
 

@@ -18,6 +18,9 @@ from cutprecond.problem.field import Field
 Function: TypeAlias = Callable[[Floats], Floats]
 """Gives a value at each of some points (dim, ...). A `Field` is one."""
 
+_MOST_COMPRESSED = 4
+"""Up to this degree, the moments of equally spaced nodes lose few digits."""
+
 
 class Basis:
     """An element's scalar basis functions in each cell of a batch."""
@@ -82,9 +85,9 @@ class Basis:
             centre = tabulate(element, 0)
             mean = rule.measures(alpha) / (rule.maps.determinant * centre.rule.weights[0])
             return centre.stiffness(rule.maps, mean[None])
-        if element.cell == (3, False) and element.degree <= 3:
-            # Products of gradients are polynomials, so α's moments compress a thousand points to a few nodes.
-            products = lagrange(3, element.gradient_degree)
+        if element.cell.dim == 3 and element.gradient_degree <= _MOST_COMPRESSED:
+            # Products of gradients are polynomials, so α's moments compress hundreds of points to a few nodes.
+            products = lagrange(3, element.gradient_degree, element.cell.box)
             nodes = Rule(np.ascontiguousarray(products.exponents.T / products.degree), np.ones(products.size))
             moments = _integrals(rule, products, alpha) / rule.maps.determinant
             return Tabulation(element, nodes).stiffness(rule.maps, moments)

@@ -30,6 +30,8 @@ class Side(NamedTuple):
     cells: Ints
     maps: Callable[[], Maps]  # of those cells
     rule: Callable[[], Quadrature]  # the batch's points, in the coordinates of those cells
+    pieces: Ints | None = None  # its piece in each cell, or −1 in a whole one. None if the space needs no pieces
+    thickness: Floats | None = None  # on Γ and on ghost faces: that of the material, as `Cut.thickness` has it
 
 
 class Batch(NamedTuple):

@@ -1,6 +1,7 @@
 """The connected components of each material: which are stiff inclusions, and which float."""
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ _FEW = 4
 """Up to this many stiff inclusions, plain coarsening takes fewer steps."""
 
 _STIFFER = 3
-"""A material is stiff if its coefficient is this many times that of the others."""
+"""A material is stiff if its coefficient is this many times that of a neighbour."""
 
 
 class Components(NamedTuple):
@@ -35,16 +36,19 @@ class Components(NamedTuple):
         return Components(self.materials[unknowns], self.numbers[unknowns], self.inclusions)
 
 
-def stiff_material(cut: Cut, laws: Sequence[Law]) -> int | None:
-    """The material whose coefficient on Γ is much larger than the others', in the geometric mean, if there is one."""
-    if len(laws) == 1 or not len(cut.cells):
-        return None
-    logarithms = [np.log(law.scale(cut.sizes.anchor)).mean() for law in laws]
-    second, first = np.argsort(logarithms)[-2:]
-    return int(first) if logarithms[first] - logarithms[second] >= np.log(_STIFFER) else None
+def stiff_materials(cut: Cut, laws: Sequence[Law]) -> list[int]:
+    """The materials whose coefficient on Γ is much larger than a neighbour's, in the geometric mean."""
+    facets = cut.facets
+    stiff = set()
+    for pair in combinations(range(len(laws)), 2):
+        anchors = facets.anchors[:, facets.between(*pair)]
+        if anchors.size:
+            first, second = (np.log(laws[material].scale(anchors)).mean() for material in pair)
+            stiff |= {pair[int(second > first)]} if abs(first - second) >= np.log(_STIFFER) else set()
+    return sorted(stiff)
 
 
-def find_components(matrix: Matrix, materials: Ints, core: Mask, stiff: int | None) -> Components:
+def find_components(matrix: Matrix, materials: Ints, core: Mask, stiff: Sequence[int]) -> Components:
     """Group the unknowns of each of their `materials` by what the matrix connects.
 
     Close inclusions are linked through the unknowns around them, but weakly. So each component is grown from its
@@ -54,7 +58,7 @@ def find_components(matrix: Matrix, materials: Ints, core: Mask, stiff: int | No
     _grow(*rows_of(matrix), materials, numbers, core.copy(), np.flatnonzero(~core))
     of_components = np.empty(numbers.max(initial=-1) + 1, np.int8)
     of_components[numbers] = materials
-    inclusions = np.flatnonzero(of_components == stiff)
+    inclusions = np.flatnonzero(np.isin(of_components, stiff))
     return Components(materials, numbers, inclusions if len(inclusions) > _FEW else inclusions[:0])
 
 
@@ -65,9 +69,9 @@ def floating_components(space: ContinuousSpace, energy: Matrix) -> Ints:
     """
     components = connected_rows(energy, np.zeros(space.size, np.int8))
     held = np.zeros(components.max(initial=-1) + 1, bool)
-    cells = space.nodes.cells_around(space.fixed)
-    for material in space.materials:
-        dofs = space.dofs(material, cells[space.cut.meets(material, cells)])
+    cells = space.nodes.cells_around(space.nodes.on_boundary)
+    labels = space.cut.labels[cells]
+    for dofs in (space.of_pieces(), *(space.dofs(material, cells[labels == material]) for material in space.materials)):
         held[components[space.marked(dofs[:, (dofs >= space.size).any(axis=0)])]] = True
     numbers: Ints = np.where(held, -1, np.cumsum(~held) - 1)[components]
     return _join_windows(space, numbers) if isinstance(space.cut.mesh, Window) else numbers

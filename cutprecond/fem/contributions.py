@@ -22,53 +22,15 @@ class Contribution(NamedTuple):
 
 
 def contributions(test: Space, trial: Space, batches: Sequence[tuple[Batch, list[Term]]]) -> list[Contribution]:
-    """Integrate the terms of some batches that lie on the same cells or faces.
-
-    The terms on the pieces of cut cells are added to those on Γ, as one scatter takes less time than several.
-    """
-    found = [_on_batch(test, trial, batch, terms) for batch, terms in batches]
-    host = _host(batches) if test is trial else None
-    if host is None:
-        return found
-    materials = [side.material for side in batches[host][0].sides]
-    whole = found[host]
-    count = whole.test_dofs.shape[1]
-    size = len(whole.test_dofs) // len(materials)
-    vectors = np.zeros((len(whole.test_dofs), count)) if whole.vectors is None else whole.vectors
-    assert whole.matrices is not None
-    others = []
-    for number, ((batch, _), own) in enumerate(zip(batches, found, strict=True)):
-        if number == host:
-            continue
-        if len(batch.sides) > 1 or batch.material not in materials or own.row_sums is not None:
-            others.append(own)
-            continue
-        first = size * materials.index(batch.material)
-        block = slice(first, first + size)
-        if own.matrices is not None:
-            whole.matrices[:, block, block] += own.matrices
-        if own.vectors is not None:
-            vectors[block] += own.vectors
-    return [whole._replace(vectors=vectors), *others]
+    """Integrate the terms of some batches."""
+    return [_on_batch(test, trial, batch, terms) for batch, terms in batches]
 
 
 def couplings(test: Space, trial: Space, batches: Sequence[tuple[Batch, list[Term]]]) -> list[tuple[Ints, Ints]]:
     """The test and the trial dofs that the matrices of `contributions` will have, found without any rule."""
-    chosen = [batch for batch, _ in batches]
-    if test is trial and (host := _host(batches)) is not None:
-        materials = [side.material for side in chosen[host].sides]
-        chosen = [batch for batch in chosen if len(batch.sides) > 1 or batch.material not in materials]
-    tests = [test.local_dofs(batch)[0] for batch in chosen]
-    trials = tests if test is trial else [trial.local_dofs(batch)[0] for batch in chosen]
+    tests = [test.local_dofs(batch)[0] for batch, _ in batches]
+    trials = tests if test is trial else [trial.local_dofs(batch)[0] for batch, _ in batches]
     return list(zip(tests, trials, strict=True))
-
-
-def _host(batches: Sequence[tuple[Batch, list[Term]]]) -> int | None:
-    """The place of a batch on an interface that has a matrix. It has the dofs of both its materials."""
-    for number, (batch, terms) in enumerate(batches):
-        if len(batch.sides) == 2 and batch.faces is None and any(term.has_matrix for term in terms):
-            return number
-    return None
 
 
 def _on_batch(test: Space, trial: Space, batch: Batch, terms: Sequence[Term]) -> Contribution:

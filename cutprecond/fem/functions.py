@@ -20,19 +20,19 @@ class DiscreteFunction:
         self.space = space
         self.values = space.dof_values(solution)
 
-    def nodal(self, material: int, cells: Ints) -> Floats:
-        """A material's polynomial in each of some cells, at the element's nodes: (components, nodes, cells)."""
-        return self.space.nodal(self.values, material, cells)
+    def nodal(self, material: int, cells: Ints, pieces: Ints | None = None) -> Floats:
+        """A material's polynomial in each of some cells or pieces, at the nodes: (components, nodes, cells)."""
+        return self.space.nodal(self.values, material, cells, pieces)
 
-    def at(self, material: int, cells: Ints, rule: Quadrature) -> Floats:
-        """A material's uₕ and ∇uₕ at the points of a rule in some cells, (components, 1 + dim, points)."""
+    def at(self, material: int, cells: Ints, rule: Quadrature, pieces: Ints | None = None) -> Floats:
+        """A material's uₕ and ∇uₕ at the points of a rule in some cells or pieces, (components, 1 + dim, points)."""
         basis = Basis(self.space.element, lambda: rule)
-        return np.array([basis.function(nodal) for nodal in self.nodal(material, cells)])
+        return np.array([basis.function(nodal) for nodal in self.nodal(material, cells, pieces)])
 
     def on(self, batch: Batch, side: int = 0) -> Floats:
         """uₕ and ∇uₕ on one side of a batch, (components, 1 + dim, points)."""
-        material, cells, _, rule = batch.sides[side]
-        return self.at(material, cells, rule())
+        own = batch.sides[side]
+        return self.at(own.material, own.cells, own.rule(), own.pieces)
 
 
 @dataclass(frozen=True)
@@ -44,5 +44,5 @@ class SquaredErrors:
 
     def __call__(self, batch: Batch) -> Floats:
         basis = self.function.space.side_basis(batch, batch.sides[0])
-        (nodal,) = self.function.nodal(batch.material, batch.cells)
+        (nodal,) = self.function.nodal(batch.material, batch.cells, batch.sides[0].pieces)
         return basis.squared_errors(nodal, self.exact[batch.material])

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from cutprecond.core.arrays import Floats
 from cutprecond.cut.quadrature import on_cells
 from cutprecond.fem.basis import LocalBasis
@@ -12,7 +14,10 @@ from cutprecond.fem.terms import Local, Term
 
 @dataclass(frozen=True)
 class GhostPenalty(Term):
-    """What both forms of the penalty share. In them, h is the mean size of a face's two cells."""
+    """What both forms of the penalty share. In them, h is the mean size of a face's two cells.
+
+    In a layer thinner than a cell, β is lowered by that ratio, so that it stays in proportion to the stiffness.
+    """
 
     beta: float
     coefficient: Callable[[Batch], Floats | float]  # α for each face of a batch
@@ -27,7 +32,10 @@ class GhostPenalty(Term):
 
     def _scale_and_size(self, batch: Batch) -> tuple[Floats | float, Floats]:
         here, there = batch.sides
-        return self.beta * self.coefficient(batch), (here.maps().h + there.maps().h) / 2
+        scale = self.beta * self.coefficient(batch)
+        if here.thickness is not None and there.thickness is not None:
+            scale = scale * np.maximum(here.thickness, there.thickness)
+        return scale, (here.maps().h + there.maps().h) / 2
 
 
 class DerivativeJumps(GhostPenalty):

@@ -4,31 +4,30 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple, Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
-from cutprecond.core.arrays import Ints
+from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.ranks import Ranks
 from cutprecond.core.threads import in_order, slices
-from cutprecond.cut.cut_mesh import CUT, INTERFACE, Cut, Faces
-from cutprecond.cut.quadrature import Quadrature, on_cells, on_faces
+from cutprecond.cut.cut_mesh import Cut
+from cutprecond.cut.quadrature import Quadrature, at_points, on_cells, on_faces
 from cutprecond.cut.rules import ReferenceCell
 from cutprecond.fem.batches import Batch, Once, Side
-from cutprecond.mesh.base import Maps, Mesh
+from cutprecond.mesh.base import Faces, Maps
 from cutprecond.mesh.tree import Tree
 
 _POINTS_PER_BATCH = 50_000
 """About as many as fit the cache."""
 
+_CUT_POINTS_PER_BATCH = 30_000
+
 _CELLS_PER_SEARCH = 20_000
 
 
-class Selection(NamedTuple):
-    """Which of a group's rules a region takes."""
-
-    materials: tuple[int, ...]  # of each side
-    on_interface: bool = False  # in cut cells: Γ, and not the material's pieces
+Selection: TypeAlias = tuple[int, ...]
+"""The materials on the sides of a group, as a region takes it."""
 
 
 class Group(ABC):
@@ -80,13 +79,13 @@ class _OnCut(Group):
 
 @dataclass(frozen=True, eq=False)
 class WholeCells(_OnCut):
-    """The cells with one label, each taken as a whole."""
+    """The whole cells of one material."""
 
     label: int
 
     @property
     def in_bulk(self) -> bool:
-        return self.label != CUT
+        return True
 
     def batches(self, selections: Sequence[Selection], length: int, among: Ints | None = None) -> Iterator[list[Batch]]:
         length = min(length, _POINTS_PER_BATCH // len(self.cell.rule(self.degree).weights))
@@ -96,7 +95,7 @@ class WholeCells(_OnCut):
             chosen = among[self.cut.labels[among] == self.label]
             lists = (chosen[batch] for batch in slices(len(chosen), length))
         for cells in lists:
-            yield [self.batch(selection.materials[0], cells) for selection in selections]
+            yield [self.batch(selection[0], cells) for selection in selections]
 
     def batch(self, material: int, cells: Ints) -> Batch:
         """Any cells of the mesh, as if they were of this group."""
@@ -107,31 +106,81 @@ class WholeCells(_OnCut):
 
 
 @dataclass(frozen=True, eq=False)
-class CutCells(_OnCut):
-    """The cut cells. Their rules on each material's pieces and on Γ are made together."""
+class PiecesOf(_OnCut):
+    """The pieces of one material in the cut cells."""
+
+    material: int
+    as_whole_cells: bool = False  # whether the rule covers each piece's cell, also beyond Γ
+    only: Mask | None = None  # for each of the cut's pieces, whether it is taken. By default all are
 
     def batches(self, selections: Sequence[Selection], length: int, among: Ints | None = None) -> Iterator[list[Batch]]:
-        cut = self.cut
-        positions = np.arange(len(cut.cells)) if among is None else cut.positions(among[cut.labels[among] == CUT])
-        wanted = [INTERFACE if selection.on_interface else selection.materials[0] for selection in selections]
-        for batch in slices(len(positions), cut.batch_length(self.degree)):
-            cells = cut.cells[positions[batch]]
-            rules = Once(partial(cut.pieces, positions[batch], self.degree, wanted))
-            yield [
-                _in_cut_cells(selection.materials, cells, partial(_one_of, rules, number))
-                for number, selection in enumerate(selections)
-            ]
+        pieces = self.cut.pieces
+        numbers = np.flatnonzero((pieces.materials == self.material) & (True if self.only is None else self.only))
+        if among is not None:
+            numbers = numbers[_is_among(pieces.cells[numbers], among)]
+        for batch in slices(len(numbers), _CUT_POINTS_PER_BATCH // self.cut.points_per_piece(self.degree)):
+            yield [self._batch(numbers[batch])] * len(selections)
+
+    def _batch(self, numbers: Ints) -> Batch:
+        cells = self.cut.pieces.cells[numbers]
+        if self.as_whole_cells:
+            batch = whole_batch(self.material, cells, partial(self.cut.mesh.maps, cells), self.cell, self.degree)
+            return batch._replace(sides=(batch.sides[0]._replace(pieces=numbers),))
+        rule = Once(partial(self.cut.on_pieces, numbers, self.degree))
+        return Batch((Side(self.material, cells, lambda: rule().maps, rule, numbers),))
 
     def owned(self) -> Self:
         return replace(self, cut=self.cut.owned)
 
 
-def _in_cut_cells(materials: Sequence[int], cells: Ints, rule: Callable[[], Quadrature]) -> Batch:
-    return Batch(tuple(Side(material, cells, lambda: rule().maps, rule) for material in materials))
+@dataclass(frozen=True, eq=False)
+class FacetsBetween(_OnCut):
+    """The facets between two materials, of which the lower comes first. A selection may leave out the second."""
+
+    materials: tuple[int, int]
+    lumped: bool = False  # whether the rule is one point of each facet, with its area and no normal
+
+    def batches(self, selections: Sequence[Selection], length: int, among: Ints | None = None) -> Iterator[list[Batch]]:
+        facets = self.cut.facets
+        numbers = facets.between(*self.materials)
+        if among is not None:
+            numbers = numbers[_is_among(self.cut.pieces.cells[facets.pieces[:, numbers]], among).any(axis=0)]
+        points = 1 if self.lumped else self.cut.points_per_piece(self.degree)
+        for batch in slices(len(numbers), _CUT_POINTS_PER_BATCH // points):
+            sides = self._sides(numbers[batch])
+            yield [Batch(sides[: len(selection)]) for selection in selections]
+
+    def _sides(self, numbers: Ints) -> tuple[Side, Side]:
+        cut = self.cut
+        pieces = cut.facets.pieces[:, numbers]
+        here, there = cut.pieces.cells[pieces]
+        rule = Once(partial(self._rule, numbers, here))
+        rule_there = rule if (here == there).all() else Once(lambda: rule().seen_from(cut.mesh.maps(there)))
+        return (
+            Side(self.materials[0], here, lambda: rule().maps, rule, pieces[0], _thickness(cut, pieces[0])),
+            Side(
+                self.materials[1], there, lambda: rule_there().maps, rule_there, pieces[1], _thickness(cut, pieces[1])
+            ),
+        )
+
+    def _rule(self, numbers: Ints, cells: Ints) -> Quadrature:
+        if not self.lumped:
+            return self.cut.on_facets(numbers, self.degree)
+        facets = self.cut.facets
+        return replace(at_points(self.cut.mesh.maps(cells), facets.anchors[:, numbers]), weights=facets.areas[numbers])
+
+    def owned(self) -> Self:
+        return replace(self, cut=self.cut.owned)
 
 
-def _one_of(rules: Callable[[], list[Quadrature]], number: int) -> Quadrature:
-    return rules()[number]
+def _is_among(cells: Ints, among: Ints) -> Mask:
+    """Which cells are among some that ascend."""
+    found: Mask = np.append(among, -1)[np.searchsorted(among, cells)] == cells
+    return found
+
+
+def _thickness(cut: Cut, pieces: Ints | None) -> Floats | None:
+    return None if cut.thickness is None or pieces is None else np.where(pieces < 0, 1.0, cut.thickness[pieces])
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,13 +193,13 @@ class WholeFaces(_OnCut):
         faces = self.faces if among is None else _touching(self.faces, among)
         length = min(length, _POINTS_PER_BATCH // len(self.cell.face_rule(self.degree)[1]))
         for batch in slices(len(faces.cells), length):
-            yield [self.batch(selection.materials, faces.take(batch)) for selection in selections]
+            yield [self.batch(selection, faces.take(batch)) for selection in selections]
 
     def batch(self, materials: Sequence[int], faces: Faces) -> Batch:
         """Any faces of the mesh, as if they were of this group."""
         maps = Once(partial(self.cut.mesh.maps, faces.cells.astype(np.int64)))
         rule = Once(lambda: on_faces(maps(), faces.numbers, self.cell, self.degree))
-        return _on_faces(self.cut.mesh, materials, faces, maps, rule)
+        return _on_faces(self.cut, materials, faces, maps, rule)
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +237,7 @@ class BulkFaces(_OnCut):
 
 @dataclass(frozen=True, eq=False)
 class CutFaces(_OnCut):
-    """Some faces of cut cells that Γ may cross. The rules on each material's pieces of them are made together."""
+    """Some links, or links to walls: a material's part of faces that Γ may cross."""
 
     faces: Faces
 
@@ -197,10 +246,9 @@ class CutFaces(_OnCut):
         for batch in slices(len(chosen.cells), length):
             faces = chosen.take(batch)
             maps = Once(partial(self.cut.mesh.maps, faces.cells))
-            rules = Once(partial(self.cut.face_pieces, faces.cells, faces.numbers, self.degree))
             yield [
-                _on_faces(self.cut.mesh, materials, faces, maps, partial(_one_of, rules, materials[0]))
-                for materials, _ in selections
+                _on_faces(self.cut, own, faces, maps, Once(partial(self.cut.on_links, own[0], faces, self.degree)))
+                for own in selections
             ]
 
 
@@ -209,15 +257,17 @@ def _touching(faces: Faces, cells: Ints) -> Faces:
 
 
 def _on_faces(
-    mesh: Mesh, materials: Sequence[int], faces: Faces, maps: Callable[[], Maps], rule: Callable[[], Quadrature]
+    cut: Cut, materials: Sequence[int], faces: Faces, maps: Callable[[], Maps], rule: Callable[[], Quadrature]
 ) -> Batch:
     """A batch with one side for faces on walls, or with two if there is a second material."""
-    here = Side(materials[0], faces.cells.astype(np.int64), maps, rule)
+    first, second = (None, None) if faces.pieces is None else faces.pieces
+    here = Side(materials[0], faces.cells.astype(np.int64), maps, rule, first, _thickness(cut, first))
     if len(materials) == 1:
         return Batch((here,), faces.numbers)
     behind = faces.behind.astype(np.int64)
-    maps_behind = Once(partial(mesh.maps, behind))
-    there = Side(materials[1], behind, maps_behind, Once(lambda: rule().seen_from(maps_behind())))
+    maps_behind = Once(partial(cut.mesh.maps, behind))
+    rule_behind = Once(lambda: rule().seen_from(maps_behind()))
+    there = Side(materials[1], behind, maps_behind, rule_behind, second, _thickness(cut, second))
     return Batch((here, there), faces.numbers)
 
 
@@ -247,7 +297,7 @@ class Leaves(Group):
             for batch in slices(len(places), length):
                 maps = partial(grid.maps, boxes[places[batch]])
                 leaves = first + places[batch]
-                yield [whole_batch(materials[0], leaves, maps, cell, self.degree) for materials, _ in selections]
+                yield [whole_batch(materials[0], leaves, maps, cell, self.degree) for materials in selections]
 
     def owned(self) -> Self:
         return replace(self, own=True)

@@ -52,7 +52,7 @@ def _tasks(
 ) -> Iterator[Callable[[], list[Floats | float]]]:
     among = None
     if isinstance(function, SquaredErrors) and (boxes := whole_boxes(function.function.space, group)):
-        yield from _errors_in_boxes(function, boxes, selections[0].materials[0])
+        yield from _errors_in_boxes(function, boxes, selections[0][0])
         among = boxes.other_cells()
     yield from _on_batches(function, group, selections, among)
 

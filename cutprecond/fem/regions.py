@@ -2,23 +2,17 @@
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeVar
 
-import numpy as np
-
 from cutprecond.core.arrays import Ints
-from cutprecond.cut.cut_mesh import CUT, Cut, Faces
+from cutprecond.cut.cut_mesh import Cut
 from cutprecond.fem.batches import Batch
-from cutprecond.fem.groups import BulkFaces, CutCells, CutFaces, Group, Selection, WholeCells, WholeFaces
+from cutprecond.fem.groups import BulkFaces, CutFaces, FacetsBetween, Group, PiecesOf, Selection, WholeCells, WholeFaces
+from cutprecond.fem.surfaces import Border, Surface, Walls
+from cutprecond.mesh.base import Faces
 
 Item = TypeVar("Item")
-
-WALLS = "walls"
-"""The name of the surface on which a material meets the boundary of the mesh."""
-
-GAMMA = "Γ"
-"""The name of the surface on which a material ends within the mesh."""
 
 
 @dataclass(frozen=True)
@@ -28,9 +22,9 @@ class Region:
     members: tuple[tuple[Group, Selection], ...] = ()
 
     @staticmethod
-    def of(group: Group, *materials: int, on_interface: bool = False) -> "Region":
+    def of(group: Group, *materials: int) -> "Region":
         """One group, with these materials on its sides."""
-        return Region(((group, Selection(materials or (0,), on_interface)),))
+        return Region(((group, materials or (0,)),))
 
     def __or__(self, other: "Region") -> "Region":
         return Region(self.members + other.members)
@@ -65,89 +59,83 @@ class Regions:
         """Their rules have this `degree`, or in cut cells `cut_degree` if that is given."""
         self.cut = cut
         self._degree = degree
-        self._cut_cells = CutCells(cut, cut_degree or degree)
+        self._cut_degree = cut_degree or degree
         self._groups: dict[Hashable, Group] = {}
 
     def volume(self, material: int) -> Region:
         """The volume that a material fills."""
-        return Region.of(self._cut_cells, material) | self._whole_cells(material, label=material)
+        pieces = self._group("pieces", material, lambda: PiecesOf(self.cut, self._cut_degree, material))
+        return Region.of(pieces, material) | self._whole_cells(material)
 
     def domain(self, materials: Iterable[int]) -> Region:
         """The volume that several materials fill."""
         return union(map(self.volume, materials))
 
     def active_cells(self, material: int) -> Region:
-        """The cells that have a piece of a material, each as a whole."""
-        return self._whole_cells(material, label=material) | self._whole_cells(material, label=CUT)
+        """The cells that meet a material, each as a whole, and once for each of its pieces."""
+        pieces = PiecesOf(self.cut, self._degree, material, as_whole_cells=True)
+        return self._whole_cells(material) | Region.of(pieces, material)
 
     def interface(self, materials: Sequence[int]) -> Region:
-        """The part of Γ between two materials, with a side for each."""
-        assert tuple(materials) in self.cut.interfaces
-        return Region.of(self._cut_cells, *materials, on_interface=True)
+        """The part of Γ between two materials, with a side for each. The lower one must come first."""
+        first, second = materials
+        return Region.of(self._facets(first, second), first, second)
 
-    def surface(self, name: str, material: int) -> Region:
+    def surface(self, surface: Surface, material: int) -> Region:
         """A part of a material's boundary, with that material as its one side and the normal pointing out of it."""
-        if name == WALLS:
-            return self._whole_walls(material) | Region.of(self._cut_walls, material)
-        assert name == GAMMA
-        assert material == self.cut.interfaces[0][0]
-        return Region.of(self._cut_cells, material, on_interface=True)
+        if isinstance(surface, Border):
+            return Region.of(self._facets(material, surface.beyond), material)
+        whole, cut = self.wall_faces(surface, material)
+        on_whole_cells = WholeFaces(self.cut, self._degree, whole)
+        return Region.of(on_whole_cells, material) | Region.of(CutFaces(self.cut, self._cut_degree, cut), material)
+
+    def wall_faces(self, walls: Walls, material: int) -> tuple[Faces, Faces]:
+        """The faces of some walls that a material touches: those of its whole cells, and the links of its pieces."""
+        whole = self._all_walls.take(self.cut.labels[self._all_walls.cells] == material)
+        return walls.among(self.cut.mesh, whole), walls.among(self.cut.mesh, self.cut.wall_links(material))
 
     def ghost_faces(self, material: int, degree: int | None = None) -> Region:
-        """The entire faces between two active cells of a material, of which the first side is a cut cell."""
+        """The entire faces that tie a material's pieces to their neighbours. The first side is a cut cell."""
         degree = self._degree if degree is None else degree
-        group = self._group(("ghost", material, degree), WholeFaces, degree, lambda: self.cut.ghost_faces(material))
+        group = self._group("ghost", (material, degree), lambda: WholeFaces(self.cut, degree, self._ghosts(material)))
         return Region.of(group, material, material)
 
     def bulk_faces(self, material: int) -> Region:
         """The faces between two whole cells of a material."""
-        return Region.of(self._group(("bulk", material), BulkFaces, self._degree, lambda: material), material, material)
+        group = self._group("bulk", material, lambda: BulkFaces(self.cut, self._degree, material))
+        return Region.of(group, material, material)
 
     def whole_faces(self, material: int) -> Region:
-        """The faces between two cells that meet a material, each as a whole, also beyond Γ."""
-        return self.bulk_faces(material) | self.ghost_faces(material)
+        """The faces through which a material goes on from cell to cell, each as a whole, also beyond Γ."""
+        links = self.cut.links(material)
+        if len(links.cells) == len(self._ghosts(material).cells):
+            return self.bulk_faces(material) | self.ghost_faces(material)
+        return self.bulk_faces(material) | Region.of(WholeFaces(self.cut, self._degree, links), material, material)
 
     def faces(self, material: int) -> Region:
-        """A material's pieces of the faces between two cells that meet it."""
-
-        def at_whole_cells() -> Faces:
-            faces = self.cut.ghost_faces(material)
-            return faces.take(self.cut.labels[faces.behind] != CUT)
-
-        beside_cut = self._group(("beside", material), WholeFaces, self._degree, at_whole_cells)
-        near = Region.of(beside_cut, material, material) | Region.of(self._cut_faces, material, material)
-        return self.bulk_faces(material) | near
+        """A material's part of the faces through which it goes on from cell to cell."""
+        links = self.cut.links(material)
+        return self.bulk_faces(material) | Region.of(CutFaces(self.cut, self._degree, links), material, material)
 
     @cached_property
-    def wall_faces(self) -> Faces:
-        """All faces on the boundary of the mesh."""
-        mesh = self.cut.mesh
-        cells = mesh.cells_around(mesh.on_boundary)
-        places, numbers = np.nonzero(mesh.neighbours(cells).T < 0)
-        return Faces(cells[places], numbers, np.full(len(places), -1))
+    def _all_walls(self) -> Faces:
+        return self.cut.mesh.wall_faces()
 
-    def _whole_cells(self, material: int, label: int) -> Region:
-        return Region.of(self._group(("cells", label), WholeCells, self._degree, lambda: label), material)
+    @cached_property
+    def _ghosts(self) -> Callable[[int], Faces]:
+        return cache(self.cut.ghost_faces)
 
-    def _whole_walls(self, material: int) -> Region:
-        return Region.of(
-            self._group(("walls", material), WholeFaces, self._degree, lambda: self._walls(material)), material
+    def _whole_cells(self, material: int) -> Region:
+        return Region.of(self._group("cells", material, lambda: WholeCells(self.cut, self._degree, material)), material)
+
+    def _facets(self, first: int, second: int) -> Group:
+        assert first < second
+        return self._group(
+            "facets", (first, second), lambda: FacetsBetween(self.cut, self._cut_degree, (first, second))
         )
 
-    def _walls(self, label: int) -> Faces:
-        return self.wall_faces.take(self.cut.labels[self.wall_faces.cells] == label)
-
-    @cached_property
-    def _cut_walls(self) -> CutFaces:
-        return CutFaces(self.cut, self._degree, self._walls(CUT))
-
-    @cached_property
-    def _cut_faces(self) -> CutFaces:
-        faces = self.cut.ghost_faces(0)
-        return CutFaces(self.cut, self._degree, faces.take(self.cut.labels[faces.behind] == CUT))
-
-    def _group(self, key: Hashable, kind: Callable[..., Group], degree: int, content: Callable[[], object]) -> Group:
-        """The group of a key, made when it is first asked for."""
-        if key not in self._groups:
-            self._groups[key] = kind(self.cut, degree, content())
-        return self._groups[key]
+    def _group(self, kind: str, key: Hashable, make: Callable[[], Group]) -> Group:
+        """The group of a kind and key, made when it is first asked for."""
+        if (kind, key) not in self._groups:
+            self._groups[kind, key] = make()
+        return self._groups[kind, key]

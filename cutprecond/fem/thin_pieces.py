@@ -20,21 +20,19 @@ from cutprecond.core.arrays import Floats, Ints, Mask, distinct
 from cutprecond.core.jit import kernel
 from cutprecond.core.layout import Layout
 from cutprecond.core.threads import in_order, slices
-from cutprecond.cut.cut_mesh import CUT, Cut, Faces
-from cutprecond.cut.linear_cut import LinearCut
-from cutprecond.cut.quadrature import at_points
+from cutprecond.cut.cut_mesh import Cut
 from cutprecond.fem.aggregates import MARGIN, LinkMatrices, PieceMatrices, penalty_factors
 from cutprecond.fem.batches import Batch, Side
 from cutprecond.fem.ghost_penalty import GhostPenalty
-from cutprecond.fem.groups import CutCells, WholeFaces
+from cutprecond.fem.groups import FacetsBetween, PiecesOf, WholeFaces
 from cutprecond.fem.nitsche import Nitsche
 from cutprecond.fem.regions import batches_with, by_group
 from cutprecond.fem.spaces.space import Space
 from cutprecond.fem.terms import Stiffness, Term
+from cutprecond.mesh.base import Faces
 from cutprecond.mesh.window import Window
 
 _ENTRIES_PER_BATCH = 200_000
-_CELLS_PER_BATCH = 20_000
 
 
 def raise_on_thin_pieces(space: Space, cut: Cut, terms: Sequence[Term], suspects: Mask | None = None) -> list[Term]:
@@ -44,66 +42,68 @@ def raise_on_thin_pieces(space: Space, cut: Cut, terms: Sequence[Term], suspects
         space: On which the form must be definite.
         cut: The mesh.
         terms: Those of the form. Its energy is taken from the `Stiffness` and `GhostPenalty` among them.
-        suspects: Which pieces (materials, cut cells) to examine. By default, all that may be too thin.
+        suspects: Which of the cut's pieces to examine. By default, all that may be too thin.
     """
     fluxes = [term for term in terms if isinstance(term, Nitsche) and term.has_fluxes]
     if suspects is None:
         suspects = _suspects(space, cut, fluxes)
     factors = _factors(space.base, cut, terms, suspects) if suspects.any() else np.ones(suspects.shape)
     if isinstance(cut.mesh, Window):  # in its halo, a rank may not see the whole of an aggregate
-        layout = Layout(cut.mesh.ranks, *cut.mesh.identify_cells(cut.cells))
-        factors = np.array([layout.spread(row[layout.own], missing=1) for row in factors])
+        cells, owners = cut.mesh.identify_cells(cut.pieces.cells)
+        layout = Layout(cut.mesh.ranks, cells * len(cut.materials) + cut.pieces.materials, owners)
+        factors = layout.spread(factors[layout.own], missing=1)
     if (factors == 1).all():
         return list(terms)
+    factors = np.append(factors, 1.0)  # for whole cells
 
     def on_side(side: Side) -> Floats:
-        found = np.ones(len(side.cells))
-        is_cut = cut.labels[side.cells] == CUT
-        found[is_cut] = factors[side.material, cut.positions(side.cells[is_cut])]
-        return found
+        return np.ones(len(side.cells)) if side.pieces is None else factors[side.pieces]
 
     return [replace(term, factors=on_side) if isinstance(term, Nitsche) else term for term in terms]
 
 
 def _suspects(space: Space, cut: Cut, fluxes: Sequence[Nitsche]) -> Mask:
     """The pieces that have flux terms. With constant gradients and laws, those with enough volume are left out."""
-    suspects = np.zeros((len(cut.materials), len(cut.cells)), bool)
     members = [(term, *member) for term in fluxes for member in term.region.members]
-    if space.element.gradient_degree or not all(isinstance(group, CutCells) and t.repeats for t, group, _ in members):
-        for _, _, selection in members:
-            suspects[list(selection.materials)] = True
-        return suspects
+    if space.element.gradient_degree or not all(t.repeats and isinstance(g, FacetsBetween) for t, g, _ in members):
+        return np.isin(cut.pieces.materials, [material for *_, selection in members for material in selection])
 
-    def needed_volumes(positions: slice) -> Floats:
-        maps = cut.mesh.maps(cut.cells[positions])
-        rule = at_points(maps, cut.sizes.anchor[:, positions])
-        needed = np.zeros((len(cut.materials), len(rule.weights)))
-        for term, _, (materials, _) in members:
-            batch = Batch(tuple(Side(m, cut.cells[positions], lambda: maps, lambda: rule) for m in materials))
-            penalty = term.penalty.at(batch, term.average)
-            for m, k, alpha in zip(materials, term.average.weights(batch), term.average.scales(batch), strict=True):
-                needed[m] += MARGIN * k * alpha / penalty * cut.sizes.surface[positions]
-        return needed
+    def needed_volumes(task: tuple[Nitsche, Batch]) -> list[tuple[Ints | None, Floats]]:
+        term, batch = task
+        factor = MARGIN * batch.rule.weights / term.penalty.at(batch, term.average)
+        sides = zip(batch.sides, term.average.weights(batch), term.average.scales(batch), strict=True)
+        return [(side.pieces, factor * k * alpha) for side, k, alpha in sides]
 
-    needed = np.hstack([suspects[:, :0], *in_order(needed_volumes, slices(len(cut.cells), _CELLS_PER_BATCH))])
-    thin: Mask = needed > cut.sizes.volumes
+    lumped = [
+        (term, batch)
+        for term, group, selection in members
+        if isinstance(group, FacetsBetween)
+        for (batch,) in replace(group, lumped=True).batches([selection], _ENTRIES_PER_BATCH)
+    ]
+    needed = np.zeros(len(cut.pieces.cells))
+    for found in in_order(needed_volumes, lumped):
+        for pieces, volumes in found:
+            assert pieces is not None
+            np.add.at(needed, pieces, volumes)
+    thin: Mask = needed > cut.pieces.volumes
     return thin
 
 
+def _keys(cut: Cut, cells: Ints, pieces: Ints | None) -> Ints:
+    """Here a piece's key is its number, and a whole cell's follows those."""
+    whole = len(cut.pieces.cells) + cells.astype(np.int64)
+    return whole if pieces is None else np.where(pieces < 0, whole, pieces)
+
+
 def _factors(space: Space, cut: Cut, terms: Sequence[Term], suspects: Mask) -> Floats:
-    """The factor of each piece, (materials, cut cells). Here a piece's key is its cell · materials + its material."""
-    count = len(cut.materials)
-    cut_keys = cut.cells * count + np.arange(count)[:, None]
+    """The factor of each piece."""
     links = [_Links(term, cut, suspects) for term in terms if isinstance(term, GhostPenalty)]
     ends = np.hstack([np.empty((2, 0), np.int64), *(link.keys for link in links)])
-    keys = distinct(np.append(cut_keys[suspects], ends))
-    cells, materials = np.divmod(keys, count)
-    is_cut = cut.labels[cells] == CUT
-    of_cut = materials[is_cut], cut.positions(cells[is_cut])
-    fractions = np.ones(len(keys))
-    fractions[is_cut] = cut.sizes.fractions[of_cut]
-    examined = np.zeros(len(keys), bool)
-    examined[is_cut] = suspects[of_cut]
+    keys = distinct(np.append(np.flatnonzero(suspects), ends))
+    pieces = keys[keys < len(suspects)]
+    whole_cells = len(keys) - len(pieces)
+    fractions = np.append(cut.pieces.fractions[pieces], np.ones(whole_cells))
+    examined = np.append(suspects[pieces], np.zeros(whole_cells, bool))
 
     def on_pieces(chosen: Ints) -> PieceMatrices:
         return _piece_matrices(space, cut, terms, keys[chosen])
@@ -111,8 +111,8 @@ def _factors(space: Space, cut: Cut, terms: Sequence[Term], suspects: Mask) -> F
     found = penalty_factors(
         fractions, np.searchsorted(keys, ends), examined, on_pieces, partial(_on_links, space, links)
     )
-    factors = np.ones(suspects.shape)
-    factors[of_cut] = found[is_cut]
+    factors = np.ones(len(suspects))
+    factors[pieces] = found[: len(pieces)]
     return factors
 
 
@@ -120,15 +120,12 @@ class _Links:
     """The faces of one ghost penalty that have a suspect on either side."""
 
     def __init__(self, term: GhostPenalty, cut: Cut, suspects: Mask) -> None:
-        ((group, selection),) = term.region.members
+        ((group, self.materials),) = term.region.members
         assert isinstance(group, WholeFaces)
         self.term = term
         self.group = group
-        self.materials = selection.materials
-        has_suspect = np.zeros(cut.mesh.cell_count, bool)
-        has_suspect[cut.cells] = suspects[selection.materials[0]]
-        self.faces: Faces = group.faces.take(has_suspect[group.faces.cells] | has_suspect[group.faces.behind])
-        self.keys = np.array([self.faces.cells, self.faces.behind], np.int64) * len(cut.materials) + self.materials[0]
+        self.faces: Faces = group.faces.take(np.append(suspects, False)[group.faces.pieces].max(axis=0))
+        self.keys = _keys(cut, np.array([self.faces.cells, self.faces.behind]), self.faces.pieces)
 
 
 def _on_links(space: Space, links: Sequence[_Links], chosen: Ints) -> LinkMatrices:
@@ -162,12 +159,16 @@ def _on_links(space: Space, links: Sequence[_Links], chosen: Ints) -> LinkMatric
 
 
 def _piece_matrices(space: Space, cut: Cut, terms: Sequence[Term], keys: Ints) -> PieceMatrices:
-    """E without the ghost penalty, and N, on the pieces with some ascending keys."""
-    cells, materials = np.divmod(keys, len(cut.materials))
+    """E without the ghost penalty, and N, on the pieces and whole cells with some ascending keys."""
+    whole = keys >= len(cut.pieces.cells)
+    pieces = np.where(whole, -1, keys)
+    cells = np.where(whole, keys - len(cut.pieces.cells), cut.pieces.cells[pieces])
+    materials = np.where(whole, cut.labels[cells], cut.pieces.materials[pieces])
     size = space.element.size * space.components
     dofs = np.empty((size, len(keys)), np.int32)
     for material in distinct(materials):
-        dofs[:, materials == material] = space.dofs(material, cells[materials == material])
+        own = materials == material
+        dofs[:, own] = space.dofs(material, cells[own], pieces[own])
     energy = np.zeros((len(keys), size, size))
     flux = np.zeros((len(keys), size, size))
 
@@ -175,7 +176,7 @@ def _piece_matrices(space: Space, cut: Cut, terms: Sequence[Term], keys: Ints) -
         found = []
         for batch, own_terms in batches:
             basis = space.basis(batch)
-            places = [_places(keys, side.cells * len(cut.materials) + side.material) for side in batch.sides]
+            places = [_places(keys, _keys(cut, side.cells, side.pieces)) for side in batch.sides]
             for term in own_terms:
                 if isinstance(term, Stiffness):
                     found.append((energy, places[0], term.law.stiffness(basis.side)))
@@ -186,16 +187,15 @@ def _piece_matrices(space: Space, cut: Cut, terms: Sequence[Term], keys: Ints) -
     wanted: list[Term] = [term for term in terms if isinstance(term, Stiffness)]
     wanted += [term for term in terms if isinstance(term, Nitsche) and term.has_fluxes]
     among = distinct(cells)
-    is_constant = isinstance(cut, LinearCut) and not space.element.gradient_degree and all(t.repeats for t in wanted)
+    is_constant = all(term.repeats for term in wanted) and not cut.mesh.boxes
     for group, items in by_group((term.region, term) for term in wanted).items():
-        if is_constant and isinstance(group, CutCells):
-            group = CutCells(cut, degree=0)  # one point on each flat part is exact
+        if is_constant and isinstance(group, PiecesOf | FacetsBetween):
+            group = replace(group, degree=space.element.gradient_degree)  # that of the integrands
         for found in in_order(on_batches, batches_with(group, items, _ENTRIES_PER_BATCH // size**2, among)):
             for total, places, matrices in found:
                 _add_at(total, places, matrices)
 
     # A whole cell keeps the plain penalty. Others may lean on what its own flux terms leave of its energy.
-    whole = cut.labels[cells] != CUT
     energy[whole] -= flux[whole]
     flux[whole] = 0
     return PieceMatrices(dofs, energy, flux)

@@ -45,6 +45,20 @@ class Maps(NamedTuple):
         return np.vstack([1 - reference.sum(axis=0), reference])
 
 
+class Faces(NamedTuple):
+    """Faces of the mesh, each given as a face of one of its cells."""
+
+    cells: Ints
+    numbers: Ints  # the face's number in that cell
+    behind: Ints  # the cell behind it, or −1 on a wall
+    pieces: Ints | None = None  # (2, faces): on a cut mesh, the piece on either side, or −1 in a whole cell
+
+    def take(self, chosen: slice | Ints | Mask) -> "Faces":
+        """Some of the faces."""
+        pieces = None if self.pieces is None else self.pieces[:, chosen]
+        return Faces(self.cells[chosen], self.numbers[chosen], self.behind[chosen], pieces)
+
+
 class Coarsening(ABC):
     """The step from a mesh to the next coarser one."""
 
@@ -103,6 +117,18 @@ class Mesh(ABC):
     @abstractmethod
     def neighbours(self, cells: Ints) -> Ints:
         """The cell behind each face, or −1 on the boundary, (faces, len(cells))."""
+
+    @abstractmethod
+    def wall_faces(self) -> Faces:
+        """The faces on the boundary, by ascending cell."""
+
+    @abstractmethod
+    def cells_meeting(self, owners: Ints, lower: Floats, upper: Floats) -> tuple[Ints, Ints]:
+        """The distinct pairs of an owner and a cell that may meet one of its boxes, whose corners are (dim, n)."""
+
+    @abstractmethod
+    def reaches(self) -> Floats:
+        """For every vertex, the largest diameter of the cells around it."""
 
     @abstractmethod
     def combine_flags(self, flags: Ints) -> Ints:

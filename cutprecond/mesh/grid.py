@@ -8,14 +8,14 @@ simplex's `shape`, and cell = box · d! + shape.
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.arrays import Floats, Ints, Mask, distinct
 from cutprecond.core.jit import kernel
 from cutprecond.core.threads import over_ranges
-from cutprecond.mesh.base import Coarsening, Maps, Mesh, invert
+from cutprecond.mesh.base import Coarsening, Faces, Maps, Mesh, invert
 from cutprecond.mesh.grid_coarsening import grid_coarsenings, strides_of
 
 
@@ -134,6 +134,41 @@ class Grid(Mesh):
             cell = (box + move * strides_of(self.counts)[axis]) * len(shapes) + behind[shape]
             result[face] = np.where((moved >= 0) & (moved < self.counts[axis]), cell, -1)
         return result
+
+    def wall_faces(self) -> Faces:
+        keys = [np.empty(0, np.int64)]
+        shapes = len(self.edges)
+        width = 2 * self.dim
+        for axis, upper in product(range(self.dim), (False, True)):
+            if self.first[axis] + upper * self.counts[axis] != upper * self.whole.counts[axis]:
+                continue  # the end of a window
+            layer = np.where(np.arange(self.dim) == axis, 1, self.counts).tolist()
+            positions = np.indices(layer).reshape(self.dim, -1)
+            positions[axis] = upper * (self.counts[axis] - 1)
+            # A simplex has its first face on the upper wall of its first step, and its last on the lower of its last.
+            own = np.zeros(1, np.int64) if self.boxes else np.flatnonzero(self._paths[:, 0 if upper else -1] == axis)
+            number = 2 * axis + upper if self.boxes else 0 if upper else self.dim
+            keys.append(((self.boxes_at(positions)[:, None] * shapes + own) * width + number).ravel())
+        cells, numbers = np.divmod(np.sort(np.concatenate(keys)), width)
+        return Faces(cells, numbers, np.full(len(cells), -1))
+
+    def cells_meeting(self, owners: Ints, lower: Floats, upper: Floats) -> tuple[Ints, Ints]:
+        first, last = (np.floor((corner.T - self.bounds[0]) / self.spacing) for corner in (lower, upper))
+        first = np.clip(first, 0, self.counts).astype(np.int64)
+        spans = np.clip(last, -1, self.counts - 1).astype(np.int64) + 1 - first
+        boxes = int(self.counts.prod())
+        keys = owners.astype(np.int64) * boxes + first @ strides_of(self.counts)
+        for axis, stride in enumerate(strides_of(self.counts)):
+            counts = spans[:, axis].clip(0)
+            steps = np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts)
+            keys = keys.repeat(counts) + stride * steps
+            spans = spans.repeat(counts, axis=0)
+        owners, met = np.divmod(distinct(keys), boxes)
+        shapes = len(self.edges)
+        return owners.repeat(shapes), (met[:, None] * shapes + np.arange(shapes)).ravel()
+
+    def reaches(self) -> Floats:
+        return np.broadcast_to(np.linalg.norm(self.spacing), self.vertex_count)
 
     def combine_flags(self, flags: Ints) -> Ints:
         return self.combine_on_lattice(flags, self.strides, self._corner_offsets)

@@ -4,6 +4,7 @@ Every cell that has a bisected edge is itself bisected along its longest edge, u
 so the mesh stays conforming. On a Kuhn grid, d bisections give cells of half the side.
 """
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -37,9 +38,9 @@ class _Interpolation(Coarsening):
         return parents, weights
 
 
-def refine_near(mesh: Mesh, level_set: Field, levels: int) -> SimplexMesh:
-    """Halve the cells near Γ `levels` times. The result's h is that of a uniform refinement."""
-    work = _Bisection(mesh, level_set)
+def refine_near(mesh: Mesh, level_sets: Sequence[Field], levels: int) -> SimplexMesh:
+    """Halve the cells near the level sets' zeros `levels` times. The result's h is that of a uniform refinement."""
+    work = _Bisection(mesh, level_sets)
     steps = tuple(mesh.coarsenings())
     for level in range(1, levels + 1):
         work.interpolation = sparse.eye_array(work.points.shape[1], format="csr")
@@ -54,17 +55,19 @@ def refine_near(mesh: Mesh, level_set: Field, levels: int) -> SimplexMesh:
 class _Bisection:
     """A mesh under refinement."""
 
-    def __init__(self, mesh: Mesh, level_set: Field) -> None:
+    def __init__(self, mesh: Mesh, level_sets: Sequence[Field]) -> None:
         self.points = mesh.points(np.arange(mesh.vertex_count))
         self.cells = mesh.vertices(np.arange(mesh.cell_count))
         self.generation = np.zeros(mesh.cell_count, np.int16)  # how often each cell has been bisected
         self.interpolation = sparse.eye_array(mesh.vertex_count, format="csr")  # from the last finished level
-        self._level_set = level_set
+        self._level_sets = level_sets
         self._edges = np.array(list(combinations(range(mesh.dim + 1), 2))).T
 
     def near_interface(self) -> Mask:
-        phi = self._level_set(self.points)[self.cells]
-        near: Mask = np.abs(phi).min(axis=0) <= _NEAR * np.ptp(phi, axis=0)
+        near = np.zeros(self.cells.shape[1], bool)
+        for level_set in self._level_sets:
+            phi = level_set(self.points)[self.cells]
+            near |= np.abs(phi).min(axis=0) <= _NEAR * np.ptp(phi, axis=0)
         return near if near.any() else ~near  # until the mesh sees Γ, it may be anywhere
 
     def bisect(self, marked: Mask) -> None:

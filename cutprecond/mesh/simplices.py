@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats, Ints, Mask
+from cutprecond.core.arrays import Floats, Ints, Mask, distinct
+from cutprecond.core.box_tree import BoxTree
 from cutprecond.core.jit import kernel
 from cutprecond.core.threads import slices
-from cutprecond.mesh.base import Coarsening, Maps, Mesh, invert
+from cutprecond.mesh.base import Coarsening, Faces, Maps, Mesh, invert
 
 _MAX_WALK = 50
 
@@ -65,6 +66,25 @@ class SimplexMesh(Mesh):
     def neighbours(self, cells: Ints) -> Ints:
         return self._neighbours.take(cells, axis=1).astype(np.int64)
 
+    def wall_faces(self) -> Faces:
+        cells, numbers = np.nonzero(self._neighbours.T < 0)
+        return Faces(cells, numbers, np.full(len(cells), -1))
+
+    def cells_meeting(self, owners: Ints, lower: Floats, upper: Floats) -> tuple[Ints, Ints]:
+        keys: list[Ints] = [np.empty(0, np.int64)]
+        for batch in slices(len(owners), 20_000):
+            boxes, cells = self._boxes.meeting(lower[:, batch], upper[:, batch])
+            keys.append(distinct(owners[batch][boxes].astype(np.int64) * self.cell_count + cells))
+        return np.divmod(distinct(np.concatenate(keys)), self.cell_count)
+
+    def reaches(self) -> Floats:
+        edges = (self.points(a) - self.points(b) for a, b in combinations(self.cells, 2))
+        diameters = np.max([np.linalg.norm(edge, axis=0) for edge in edges], axis=0)
+        reaches = np.zeros(self.vertex_count)
+        for corners in self.cells:
+            np.maximum.at(reaches, corners, diameters)
+        return reaches
+
     def combine_flags(self, flags: Ints) -> Ints:
         combined: Ints = np.bitwise_or.reduce(flags[self.cells], axis=0)
         return combined
@@ -95,6 +115,11 @@ class SimplexMesh(Mesh):
     @cached_property
     def bounds(self) -> Floats:
         return np.array([self.coordinates.min(axis=1), self.coordinates.max(axis=1)])
+
+    @cached_property
+    def _boxes(self) -> BoxTree:
+        corners = self.points(self.cells)
+        return BoxTree(corners.min(axis=1), corners.max(axis=1))
 
     @cached_property
     def _centres(self) -> Any:

@@ -13,7 +13,7 @@ from cutprecond.methods.solution import Solution
 from cutprecond.physics import Problem
 from cutprecond.physics.diffusion import Diffusion
 from cutprecond.physics.diffusion_problems import Diffusive
-from cutprecond.problem.field import Field
+from cutprecond.problem.partition import Partition
 from cutprecond.problem.shapes import Shape
 from cutprecond.solvers.system import System
 
@@ -47,7 +47,7 @@ class Domain(NamedTuple):
 
     mesh: Mesh
     level: int
-    level_set: Callable[[], Field]  # on demand, as sampling a surface takes time
+    partition: Partition
     shape: Shape | None
 
 
@@ -58,6 +58,8 @@ class Method(Labelled):
     problems: ClassVar[tuple[str, ...]] = ("interface",)
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
     takes_jumps: ClassVar[bool] = True
+    takes_regions: ClassVar[bool] = False
+    takes_conditions: ClassVar[bool] = False
 
     @classmethod
     def suits(cls, setting: Setting) -> bool:
@@ -96,15 +98,16 @@ class Method(Labelled):
 
 
 class CuttingMethod(Method):
-    """A method for diffusion problems that cuts the mesh by a level set."""
+    """A method for diffusion problems that cuts the mesh."""
 
     def discretise(self, domain: Domain, problem: Problem) -> Discretisation:
         assert isinstance(problem, Diffusive)
-        return self.cut_and_discretise(domain.mesh, domain.level_set(), problem.data(domain.mesh.dim))
+        partition = domain.partition.starting_with(problem.domain_names)
+        return self.cut_and_discretise(domain.mesh, partition, problem.data(domain.mesh.dim))
 
     @abstractmethod
-    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
-        """Cut the mesh by the level set, and assemble the problem on it."""
+    def cut_and_discretise(self, mesh: Mesh, partition: Partition, problem: Diffusion) -> Discretisation:
+        """Cut the mesh, and assemble the problem on it. The partition's first materials are those of the problem."""
 
 
 METHODS = Registry[Method]("method", default="cutfem")

@@ -3,55 +3,85 @@
 import numpy as np
 
 from cutprecond.core.columns import MEASURE, Section, count_column
+from cutprecond.core.errors import CaseError, Status
 from cutprecond.cut.cut_mesh import Cut
-from cutprecond.cut.gaps import bridged_gaps, hidden_gaps
-from cutprecond.fem.components import stiff_material
+from cutprecond.cut.gaps import Crossed, bridged_gaps, hidden_gaps
+from cutprecond.fem.components import stiff_materials
+from cutprecond.mesh.grid import Grid
 from cutprecond.physics.diffusion import Diffusion
 from cutprecond.problem.field import format_point
+from cutprecond.problem.partition import OUTSIDE_NAME, Partition
 
-_DEFECT = 1e-5
-"""The rules of a smooth Γ satisfy the divergence theorem far better than this."""
+_DEFECT = 1e-4
+_UNRESOLVED_DEFECT = 0.1
+"""The rules of a resolved Γ satisfy the divergence theorem far better than the first. Past the second, they fail."""
+
+_EXACT_VOLUME = 1e-4
+_LINEAR_VOLUME = 0.1
+"""The share of its volume that a solid may lose or gain, if it is cut exactly, and if by a linear interpolant."""
 
 CUT_COLUMNS = {"cut_cells": count_column(Section.GEOMETRY), "volume": MEASURE, "surface": MEASURE}
 """The result columns that `describe_cut` gives."""
 
 
-def describe_cut(cut: Cut, problem: Diffusion) -> tuple[dict[str, float], str]:
-    """The result columns of the geometry, and remarks on it."""
+def describe_cut(cut: Cut, partition: Partition, problem: Diffusion) -> tuple[dict[str, float], str]:
+    """The result columns of the geometry, and remarks on it. `volume` is that of all regions but `outside`."""
     cut = cut.owned
     ranks = cut.mesh.ranks
     count = ranks.total(len(cut.cells))
-    volume, surface = ranks.total(np.array(cut.measure())).tolist()
-    remarks = [_remark_on_size(cut, count, volume), _remark_on_gaps(cut, problem)]
+    *measures, surface = ranks.total(np.array([*map(cut.volume, cut.materials), cut.facets.areas.sum()])).tolist()
+    volumes = dict(zip(cut.material_names, measures, strict=True))
+    del volumes[OUTSIDE_NAME]
+    remarks = [_remark_on_size(cut, count, volumes), _remark_on_gaps(cut, problem)]
     # Ranks see different parts of Γ. Of each kind of remark, the first that any rank has stands for all.
     remarks = [next(filter(None, kind), "") for kind in zip(*ranks.gather(remarks), strict=True)]
-    if (defect := max(ranks.gather(cut.defect()))) > _DEFECT:
-        remarks.append(
-            f"Γ has corners or tight bends inside cells, where its quadrature errs by {defect:.0e}. That limits the "
-            "accuracy, most of all at high contrast; refine, or align the corners with the mesh, or round them"
-        )
-    return {"cut_cells": count, "volume": volume, "surface": surface}, "; ".join(filter(None, remarks))
+    remarks += [_remark_on_volume(cut, partition, volumes) if not remarks[0] else "", _remark_on_defect(cut)]
+    return {"cut_cells": count, "volume": sum(volumes.values()), "surface": surface}, "; ".join(filter(None, remarks))
 
 
-def _remark_on_size(cut: Cut, cut_cells: int, volume: float) -> str:
-    """`cut_cells` and `volume` are the totals over all ranks."""
-    if not cut_cells:
+def _remark_on_size(cut: Cut, cut_cells: int, volumes: dict[str, float]) -> str:
+    """`cut_cells` and the `volumes` of the regions are the totals over all ranks."""
+    if empty := [name for name, volume in volumes.items() if not volume]:
+        return f"the region `{empty[0]}` is empty: it lies outside the mesh, or within the regions before it"
+    if volumes and not cut_cells:
         return "no cell is cut: the whole mesh lies inside"
-    if len(cut.cells) and volume < (cut.mesh.maps(cut.cells[:1]).h[0] / 2) ** cut.mesh.dim:
+    if len(cut.cells) and sum(volumes.values()) < (cut.mesh.maps(cut.cells[:1]).h[0] / 2) ** cut.mesh.dim:
         return "the whole inside is much smaller than a cell; refine, or check the units"
     return ""
 
 
-def _remark_on_gaps(cut: Cut, problem: Diffusion) -> str:
-    stiff = stiff_material(cut, problem.laws)
-    if stiff is None:
+def _remark_on_volume(cut: Cut, partition: Partition, volumes: dict[str, float]) -> str:
+    """Compare the first region, which no other covers, with the volume of its solid."""
+    if not volumes or not isinstance(cut.mesh, Grid):
         return ""
-    if (gaps := bridged_gaps(cut, stiff)).size:
+    name, solid = next(iter(partition.solids.items()))
+    own = solid.volume_in(cut.mesh.whole.bounds)
+    if own is None or abs(volumes[name] - own) <= (_LINEAR_VOLUME if cut.defect is None else _EXACT_VOLUME) * own:
+        return ""
+    return f"on this mesh the {name} has the volume {volumes[name]:.5g}, but its shape has {own:.5g}; refine the mesh"
+
+
+def _remark_on_defect(cut: Cut) -> str:
+    if cut.defect is None or cut.defect.size <= _DEFECT:
+        return ""
+    size, place = cut.defect
+    finding = f"Γ has a cusp or a tight bend near {format_point(place)}, where its quadrature errs by {size:.0e}"
+    if not size <= _UNRESOLVED_DEFECT:
+        raise CaseError(Status.UNRESOLVED, f"{finding}; refine the mesh")
+    return f"{finding}; refine the mesh if that place matters"
+
+
+def _remark_on_gaps(cut: Cut, problem: Diffusion) -> str:
+    """Only the parts of one smooth level set share their unknowns."""
+    if cut.smooth is None or not (stiff := stiff_materials(cut, problem.laws)):
+        return ""
+    crossed = Crossed.of(cut)
+    if (gaps := bridged_gaps(crossed, stiff[0])).size:
         return (
             f"the cut cells of two stiff parts touch at {format_point(gaps[:, 0])}, which can short-circuit the gap "
             "between them; refine until it is three cells wide"
         )
-    if (gaps := hidden_gaps(cut, stiff)).size:
+    if (gaps := hidden_gaps(crossed, stiff[0])).size:
         return (
             f"the mesh joins two stiff parts at {format_point(gaps[:, 0])}, which short-circuits a gap that is "
             "narrower than a cell; refine until it is three cells wide"

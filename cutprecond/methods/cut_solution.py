@@ -9,12 +9,12 @@ import numpy as np
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.cut.cut_mesh import CUT, Cut
 from cutprecond.cut.quadrature import Quadrature, at_points
-from cutprecond.cut.subdivision import pieces_of, subdivide
+from cutprecond.cut.subdivision import subdivide, within_box
 from cutprecond.fem.batches import Batch
 from cutprecond.fem.functions import DiscreteFunction
 from cutprecond.fem.regions import Region, Regions
 from cutprecond.fem.spaces.continuous import ContinuousSpace
-from cutprecond.methods.solution import CUT_IN_PICTURES, POINTS_PER_BATCH, Fields, Simplices, Solution
+from cutprecond.methods.solution import POINTS_PER_BATCH, Fields, Simplices, Solution
 from cutprecond.physics.diffusion import Diffusion
 
 
@@ -50,56 +50,61 @@ class CutSolution(Solution):
     def on(self, batch: Batch) -> Floats:
         return self.function.on(batch)
 
-    def level(self, points: Floats) -> Floats:
-        cut = self.cut.simplices
-        cells = cut.mesh.locate(points)
-        level = np.full(points.shape[1], np.nan)
-        level[cells >= 0] = cut.level(cells[cells >= 0], points[:, cells >= 0])
-        return level
+    @property
+    def material_names(self) -> tuple[str, ...]:
+        return self.cut.material_names
+
+    def materials(self, points: Floats) -> Ints:
+        return self.cut.materials_at(points)
+
+    def level(self, points: Floats) -> Floats | None:
+        return self.cut.level(points)
 
     def at(self, material: int, points: Floats) -> Floats:
         cells = self.cut.mesh.locate(points)
-        known = (cells >= 0) & self.cut.meets(material, cells)
+        pieces = self.cut.pieces_at(material, cells.clip(0), points)
+        known = (cells >= 0) & ((pieces >= 0) | (self.cut.labels[cells] == material))
         if known.all():
-            return self._evaluate(material, cells, points)
+            return self._evaluate(material, cells, pieces, points)
         values = np.full((self.function.space.components, 1 + len(points), points.shape[1]), np.nan)
-        values[:, :, known] = self._evaluate(material, cells[known], points[:, known])
+        values[:, :, known] = self._evaluate(material, cells[known], pieces[known], points[:, known])
         return values
 
     def simplices(self) -> Iterator[Callable[[], Simplices]]:
-        cut = self.cut.simplices
+        cut = self.cut
+        dim = cut.mesh.dim
         degree = self.function.space.element.degree
-        per_cell = cut.mesh.cell_count // self.cell_count
+        within = within_box(dim, degree) if cut.mesh.boxes else subdivide(np.eye(dim, dim + 1, 1)[:, :, None], degree)
 
-        def of(material: int, cells: Ints) -> Simplices:
-            corners = subdivide(cut.mesh.maps(cells).corners, degree)
-            owners = cells.repeat(corners.shape[2] // len(cells))
-            if cut.labels[cells[0]] == CUT:
-                phi = np.array([cut.level(owners, points) for points in corners.swapaxes(0, 1)])
-                parents, corners = pieces_of(corners, phi, material)
-                owners = owners[parents]
-            return Simplices(material, owners // per_cell, corners)
+        def whole(material: int, cells: Ints) -> Simplices:
+            corners = cut.mesh.maps(cells).at(within.reshape(dim, -1)).reshape(dim, dim + 1, -1)
+            return Simplices(material, np.tile(cells, within.shape[2]), corners)
 
-        length = POINTS_PER_BATCH // degree**cut.mesh.dim
+        def pieces(material: int, cells: Ints) -> Simplices:
+            drawn = cut.drawn(material, cells, degree)
+            return Simplices(material, drawn.cells, drawn.corners, drawn.pieces)
+
+        length = POINTS_PER_BATCH // within.shape[2]
         for material in range(self.material_count):
-            for label in (material, CUT):
-                yield from (partial(of, material, cells) for cells in cut.whole_cells(label, length))
+            yield from (partial(whole, material, cells) for cells in cut.whole_cells(material, length))
+            yield from (partial(pieces, material, cells) for cells in cut.whole_cells(CUT, length // 4))
 
-    def values(self, material: int, cells: Ints, points: Floats) -> Fields:
-        u = self._evaluate(material, cells, points)[:, 0]
+    def values(self, simplices: Simplices, points: Floats) -> Fields:
+        material, cells, _, pieces = simplices
+        u = self._evaluate(material, cells, pieces, points)[:, 0]
         exact = self.problem.materials[material].exact
         return {"u": u} | ({"error": u - exact.where_defined(points)[:1]} if exact else {})
 
-    def fluxes(self, material: int, cells: Ints, points: Floats) -> Fields:
+    def fluxes(self, simplices: Simplices, points: Floats) -> Fields:
+        material, cells, _, pieces = simplices
         if self.own_flux:
             return {"flux": self.own_flux(cells, at_points(self.cut.mesh.maps(cells), points))}
-        gradient = self._evaluate(material, cells, points)[:, 1:]
+        gradient = self._evaluate(material, cells, pieces, points)[:, 1:]
         return {"flux": -self.problem.materials[material].law.flux(points, gradient)[0]}
 
     def mesh(self) -> tuple[Floats, Ints, Ints]:
         mesh = self.cut.mesh
-        labels = np.where(self.cut.labels == CUT, np.int8(CUT_IN_PICTURES), self.cut.labels)
-        return mesh.points(np.arange(mesh.vertex_count)).T, mesh.vertices(np.arange(mesh.cell_count)).T, labels
+        return mesh.points(np.arange(mesh.vertex_count)).T, mesh.vertices(np.arange(mesh.cell_count)).T, self.cut.labels
 
-    def _evaluate(self, material: int, cells: Ints, points: Floats) -> Floats:
-        return self.function.at(material, cells, at_points(self.cut.mesh.maps(cells), points))
+    def _evaluate(self, material: int, cells: Ints, pieces: Ints | None, points: Floats) -> Floats:
+        return self.function.at(material, cells, at_points(self.cut.mesh.maps(cells), points), pieces)

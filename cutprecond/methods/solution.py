@@ -7,14 +7,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.fem.batches import Batch
 from cutprecond.fem.regions import Region
+from cutprecond.problem.partition import TWO_SIDES
 
 POINTS_PER_BATCH = 40_000
-
-CUT_IN_PICTURES = 2
-"""The label of a cut cell in the stored views of a mesh."""
 
 
 class Simplices(NamedTuple):
@@ -23,6 +21,12 @@ class Simplices(NamedTuple):
     material: int
     cells: Ints  # the cell that each lies in
     corners: Floats  # (dim, dim + 1, n)
+    pieces: Ints | None = None  # in cut cells: the piece that each lies in
+
+    def take(self, chosen: Ints | Mask) -> "Simplices":
+        """Some of them."""
+        pieces = None if self.pieces is None else self.pieces[chosen]
+        return Simplices(self.material, self.cells[chosen], self.corners[:, :, chosen], pieces)
 
 
 Fields: TypeAlias = dict[str, NDArray[Any]]
@@ -52,9 +56,18 @@ class Solution(ABC):
     def cell_count(self) -> int:
         """The number of cells of the mesh."""
 
+    @property
+    def material_names(self) -> tuple[str, ...]:
+        """Those of all materials. The first `material_count` make up the domain."""
+        return TWO_SIDES
+
     @abstractmethod
-    def level(self, points: Floats) -> Floats:
-        """A function that is negative just where this discretisation has its inside, and NaN off the mesh."""
+    def materials(self, points: Floats) -> Ints:
+        """The material that this discretisation has at each point, or −1 off the mesh."""
+
+    @abstractmethod
+    def level(self, points: Floats) -> Floats | None:
+        """If there is one, a continuous function that is negative just in material 0, and NaN off the mesh."""
 
     @abstractmethod
     def at(self, material: int, points: Floats) -> Floats:
@@ -74,22 +87,22 @@ class Solution(ABC):
         """Tasks that together give simplices which fill the domain."""
 
     @abstractmethod
-    def values(self, material: int, cells: Ints, points: Floats) -> Fields:
-        """The unknown fields at one point in each of some cells."""
+    def values(self, simplices: Simplices, points: Floats) -> Fields:
+        """The unknown fields at one point in each of some simplices."""
 
     @abstractmethod
-    def fluxes(self, material: int, cells: Ints, points: Floats) -> Fields:
-        """The fields that come from derivatives, at one point in each of some cells."""
+    def fluxes(self, simplices: Simplices, points: Floats) -> Fields:
+        """The fields that come from derivatives, at one point in each of some simplices."""
 
     @abstractmethod
     def mesh(self) -> tuple[Floats, Ints, Ints]:
-        """The vertices (n, dim), the cells (m, corners), and the material of each or else `CUT_IN_PICTURES`."""
+        """The vertices (n, dim), the cells (m, corners), and the material of each or else `CUT`."""
 
     def sample(self, points: Floats) -> Floats:
-        """`level`, and then u from each point's own material, (1 + components, points)."""
-        level = self.level(points)
-        materials = [np.flatnonzero(chosen) for chosen in (level < 0, level >= 0)][: self.material_count]
-        found = [self.at(material, points.take(chosen, axis=1))[:, 0] for material, chosen in enumerate(materials)]
-        values = np.full((len(found[0]), len(level)), np.nan)
-        values[:, np.concatenate(materials)] = np.hstack(found)
-        return np.vstack([level, values])
+        """u from each point's own material, (components, points). It is NaN outside the domain."""
+        materials = self.materials(points)
+        lists = [np.flatnonzero(materials == material) for material in range(self.material_count)]
+        found = [self.at(material, points.take(chosen, axis=1))[:, 0] for material, chosen in enumerate(lists)]
+        values = np.full((len(found[0]), len(materials)), np.nan)
+        values[:, np.concatenate(lists)] = np.hstack(found)
+        return values

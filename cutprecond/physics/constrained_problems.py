@@ -1,18 +1,20 @@
 """The problems that hold in the whole box, with the solution prescribed on Γ."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 import pydantic
-from pydantic import AfterValidator, ValidationInfo, model_validator
+from pydantic import AfterValidator, ValidationInfo
 
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import Options
-from cutprecond.physics.diffusion_problems import MATERIAL_NAMES, Scalar
+from cutprecond.physics.by_region import ByRegion
+from cutprecond.physics.diffusion_problems import BOUNDARY, Scalar
 from cutprecond.physics.problem import PROBLEMS, Problem, datum
 from cutprecond.problem.expression import ZERO, Expression
 from cutprecond.problem.field import Field
 from cutprecond.problem.formula import Formula
+from cutprecond.problem.partition import TWO_SIDES
 
 
 @dataclass(frozen=True)
@@ -36,18 +38,14 @@ class Immersed(Scalar):
 
     default_method: ClassVar = "multiplier"
 
+    boundary: ByRegion | None = BOUNDARY
     value: Formula | None = pydantic.Field(None, description="u on Γ. Left out: `exact`, or 0.")
 
-    @model_validator(mode="after")
-    def _check_exact(self) -> Self:
-        self._need_both_sides()
-        return self
-
     def data(self, dim: int) -> Constrained:
-        inside, outside = (self._material(name, dim) for name in MATERIAL_NAMES)
+        inside, outside = (self._material(name, dim) for name in TWO_SIDES)
         exact = [(inside.exact, outside.exact)] if inside.exact and outside.exact else []
-        value = self._on_interface("value", self._stated("exact", "outside") or ZERO)
-        boundary = self._on_walls(inside).value, self._on_walls(outside).value
+        value = self._value("value", "outside")
+        boundary = self._value("boundary", "inside"), self._value("boundary", "outside")
         return Constrained([(inside.source, outside.source)], exact, [value], [boundary])
 
 

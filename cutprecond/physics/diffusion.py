@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from cutprecond.fem.basis import Basis
 from cutprecond.fem.batches import Batch
 from cutprecond.fem.law import Law
 from cutprecond.fem.nitsche import Nitsche, Penalty
-from cutprecond.fem.regions import WALLS, Region
+from cutprecond.fem.regions import Region
+from cutprecond.fem.surfaces import Surface, Walls
 from cutprecond.fem.terms import SurfaceLoad, Term
 from cutprecond.problem.field import Field
 
@@ -94,8 +95,9 @@ class Contact:
 class Condition(ABC):
     """A boundary condition. A method takes its term as it is, holds it in its space, or refuses it."""
 
-    surface: str  # as `Regions.surface` names it
+    surface: Surface
     material: Material
+    name: str = field(default="", kw_only=True)  # under which the spec's `conditions` state it, if they do
 
     @abstractmethod
     def term(self, region: Region, penalty: Penalty) -> Term:
@@ -107,6 +109,7 @@ class Value(Condition):
     """u = value."""
 
     value: Field
+    holds_beyond: bool = False  # whether it is the material's exact solution, on all walls, also where Γ lies between
 
     def term(self, region: Region, penalty: Penalty) -> Nitsche:
         return Nitsche(region, Average([self.material.law]), penalty, self.value)
@@ -132,6 +135,7 @@ class Diffusion:
     materials: Sequence[Material]  # those of the domain, which are the cut's first
     contacts: Sequence[Contact]
     conditions: Sequence[Condition]
+    ends_at_walls: bool = False  # whether a wall along which the domain's shape ends belongs to Γ
 
     @property
     def laws(self) -> list[Fourier]:
@@ -146,13 +150,7 @@ class Diffusion:
     @property
     def wall_conditions(self) -> list[Value]:
         """The conditions that give u on the walls, which a space may hold as its Dirichlet values."""
-        return [given for given in self.conditions if isinstance(given, Value) and given.surface == WALLS]
-
-    @property
-    def wall_values(self) -> list[Field | None]:
-        """For each material, u on the walls, if it is given."""
-        values = {condition.material.number: condition.value for condition in self.wall_conditions}
-        return [values.get(material.number) for material in self.materials]
+        return [given for given in self.conditions if isinstance(given, Value) and isinstance(given.surface, Walls)]
 
 
 def _geometry(batch: Batch) -> tuple[Floats, Floats, Floats]:

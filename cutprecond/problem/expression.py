@@ -16,6 +16,9 @@ import numpy as np
 
 from cutprecond.problem.samples import VALUE, Samples
 
+KINKS = ("abs", "min", "max", "sign")
+"""The operations whose value or derivative jumps."""
+
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
 class Expression:
@@ -60,7 +63,7 @@ class Expression:
     @property
     def has_kinks(self) -> bool:
         """Whether it or its gradient may jump."""
-        return any(node.operation in ("abs", "min", "max", "sign") for node in in_evaluation_order([self]))
+        return any(node.operation in KINKS for node in in_evaluation_order([self]))
 
     def derivative(self, axis: int) -> Expression:
         """The partial derivative away from kinks, by the chain rule."""

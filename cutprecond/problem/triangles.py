@@ -17,8 +17,10 @@ from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.errors import InputError
 from cutprecond.problem.distances import Border
 from cutprecond.problem.field import format_point
+from cutprecond.problem.solids import Faceted
 from cutprecond.problem.stitching import PRECISION, stitch
 from cutprecond.problem.surface_files import read_corners
+from cutprecond.problem.winding import WindingNumbers
 
 _LANDMARKS = 5000
 _LEAST_FACES = 12
@@ -78,6 +80,19 @@ class Triangles(Border):
         """The normals times the areas, (3, m)."""
         first, second, third = self.points.T[self.faces.T]
         return np.cross(second - first, third - first).T / 2
+
+    @cached_property
+    def winding_numbers(self) -> WindingNumbers:
+        """Gives the winding number at any points, also very close to the surface."""
+        return WindingNumbers(self.points, self.faces)
+
+    @cached_property
+    def volume(self) -> float | None:
+        """What it encloses, unless it has several parts, which may overlap, or is seen to overlap itself."""
+        *_, behind, before = self._probes
+        if self._part_numbers.max() > 0 or (behind > 1.5).any() or (before > 0.5).any():
+            return None
+        return float(((self.points[:, self.faces[:, 0]] - self._lower[:, None]) * self.areas).sum() / 3)
 
     def resized(self, width: float) -> tuple[Floats, Ints] | None:
         """The vertices and triangles of a mesh whose vertices lie 1 to 2 times `width` apart on average.
@@ -139,6 +154,23 @@ class Triangles(Border):
 
     def _unscaled(self, points: Floats) -> Floats:
         return np.ascontiguousarray((self._lower + self._size * points).T)
+
+
+class Polyhedron(Faceted):
+    """What a closed surface of triangles encloses, once or more."""
+
+    def __init__(self, triangles: Triangles) -> None:
+        self._triangles = triangles
+        self._winding_numbers = triangles.winding_numbers
+        self.bounds = np.array([triangles.points.min(axis=1), triangles.points.max(axis=1)])
+        self.volume = triangles.volume
+
+    def holds(self, points: Floats) -> Mask:
+        return self._winding_numbers(points) > 0
+
+    @property
+    def polygons(self) -> Floats:
+        return self._triangles.points.T[self._triangles.faces]
 
 
 def read_triangles(path: Path, flip: bool) -> Triangles:

@@ -1,6 +1,6 @@
 """The data of a case's pictures. They are small whatever the mesh, and are stored so that `report` can redraw them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -11,7 +11,9 @@ from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError
 from cutprecond.core.stencils import Matrix
 from cutprecond.core.threads import in_order, slices
+from cutprecond.cut.cut_mesh import CUT
 from cutprecond.methods.solution import POINTS_PER_BATCH, Solution
+from cutprecond.problem.partition import OUTSIDE_NAME, TWO_SIDES
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -19,6 +21,11 @@ _PIXELS = 560
 _PROBES = 48
 _BINS = 240
 _MOST_ROWS = 100_000
+
+_OUTSIDE_COLOUR = 1
+_CUT_COLOUR = 2
+_REGION_COLOURS = np.append(0, np.arange(3, CUT))
+"""The numbers of the cells' colours in the stored view of a mesh."""
 
 
 class View(NamedTuple):
@@ -45,27 +52,23 @@ def solution_view(solution: Solution) -> Arrays:
     plane = _busiest_plane(solution) if solution.bounds.shape[1] == 3 else None
     points, arrays = _raster(solution, plane, _PIXELS)
 
-    batches = (np.ascontiguousarray(points[:, part]) for part in slices(points.shape[1], POINTS_PER_BATCH))
-    table = np.hstack(list(in_order(solution.sample, batches)))
-    level = table[0].reshape(arrays["shape"])
-    values = table[1:].reshape(-1, *arrays["shape"])
+    values = np.hstack(list(in_order(solution.sample, _batches(points)))).reshape(-1, *arrays["shape"])
     if plane and len(values) == 3:
         values = values[[*np.delete(np.arange(3), plane[0]), plane[0]]]
     narrow = 1e-30 < np.nanmax(np.abs(values), initial=0) < 1e30
-    return arrays | {"level": _compact(level), "values": values.astype(np.float32 if narrow else float)}
+    return arrays | _outlines(solution, points, arrays) | {"values": values.astype(np.float32 if narrow else float)}
 
 
 def mesh_view(solution: Solution) -> Arrays:
     """The cells of a 2D mesh, and the discrete Γ."""
     points, arrays = _raster(solution, None, _PIXELS)
     vertices, cells, labels = solution.mesh()
-    level = _compact(solution.level(points).reshape(arrays["shape"]))
-    return arrays | {
-        "level": level,
-        "corners": vertices[cells],
-        "labels": labels,
-        "remark": np.array(f"{len(labels):,} cells"),
-    }
+    names = solution.material_names
+    colours = np.full(CUT + 1, _CUT_COLOUR, np.int8)
+    colours[[number for number, name in enumerate(names) if name != OUTSIDE_NAME]] = _REGION_COLOURS[: len(names) - 1]
+    colours[names.index(OUTSIDE_NAME)] = _OUTSIDE_COLOUR
+    own: Arrays = {"corners": vertices[cells], "labels": colours[labels], "remark": np.array(f"{len(labels):,} cells")}
+    return arrays | _outlines(solution, points, arrays) | own
 
 
 def sparsity_view(matrix: Matrix) -> Arrays:
@@ -87,6 +90,21 @@ def pixel_centres(extent: Floats, shape: Iterable[int]) -> list[Floats]:
     return [np.linspace(low, high, 2 * count + 1)[1::2] for (low, high), count in sides]
 
 
+def _batches(points: Floats) -> Iterator[Floats]:
+    return (np.ascontiguousarray(points[:, batch]) for batch in slices(points.shape[1], POINTS_PER_BATCH))
+
+
+def _outlines(solution: Solution, points: Floats, raster: Arrays) -> Arrays:
+    """Γ as the zeros of `level`, if one smooth function has them. Otherwise the `materials`, with any `names`."""
+    names = {} if set(solution.material_names) == set(TWO_SIDES) else {"names": np.array(solution.material_names)}
+    arrays: Arrays = {}
+    if solution.level(points[:, :1]) is not None:
+        arrays["level"] = _compact(np.array(solution.level(points)).reshape(raster["shape"]))
+    if names or not arrays:
+        arrays["materials"] = np.hstack(list(in_order(solution.materials, _batches(points)))).reshape(raster["shape"])
+    return arrays | names
+
+
 def _raster(solution: Solution, plane: tuple[int, float] | None, pixels: int) -> tuple[Floats, Arrays]:
     """The centres of pixels (dim, n), line by line. A plane is an axis and a position along it."""
     kept = [axis for axis in range(solution.bounds.shape[1]) if not plane or axis != plane[0]]
@@ -106,8 +124,8 @@ def _busiest_plane(solution: Solution) -> tuple[int, float]:
     def merit(axis: int, share: float) -> tuple[float, tuple[int, float]]:
         plane = axis, float(solution.bounds[:, axis] @ [1 - share, share])
         points, arrays = _raster(solution, plane, _PROBES)
-        inside = (solution.level(points) < 0).reshape(arrays["shape"])
-        crossings = sum(int(np.diff(inside, axis=along).sum()) for along in range(2))
+        materials = solution.materials(points).reshape(arrays["shape"])
+        crossings = sum(np.count_nonzero(np.diff(materials, axis=along)) for along in range(2))
         return (crossings + 1) * (1 - abs(share - 0.5)) * (1 + 0.1 * axis), plane
 
     return max(merit(axis, share / 16) for axis in range(3) for share in range(1, 16))[1]

@@ -9,6 +9,7 @@ import numpy as np
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.threads import in_order
 from cutprecond.methods.solution import Fields, Simplices, Solution
+from cutprecond.problem.partition import TWO_SIDES
 
 
 class _Patch(NamedTuple):
@@ -20,7 +21,7 @@ class _Patch(NamedTuple):
 
 
 def write_vtu(solution: Solution, path: Path) -> None:
-    """Each side has its own points, so Γ is sharp. Fields are point data, and `flux` and `side` are cell data."""
+    """Each side has its own points, so Γ is sharp. Fields are point data, and `flux` and the regions cell data."""
     import meshio
 
     patches = [patch for patch in in_order(lambda task: _draw(solution, task), solution.simplices()) if patch]
@@ -36,28 +37,43 @@ def write_vtu(solution: Solution, path: Path) -> None:
 
 
 def _draw(solution: Solution, task: Callable[[], Simplices]) -> _Patch | None:
-    side, owners, corners = task()
+    simplices = task()
+    side = simplices.material
+    corners = simplices.corners
     dim = len(corners)
     (lower, upper) = solution.bounds[:, :, None, None]
     bits = 62 // dim
     rounded = np.round((corners - lower) / (upper - lower) * (2**bits - 3)).astype(np.int64) + 1
     places = sum((row << bits * axis for axis, row in enumerate(rounded)), np.zeros_like(rounded[0]))
-    whole = np.diff(np.sort(places, axis=0), axis=0).all(axis=0)  # the others are slivers with corners in one place
+    whole = np.diff(np.sort(places, axis=0), axis=0).min(axis=0) > 0  # the others have corners in one place
     if not whole.any():
         return None
-    owners = owners[whole]
-    corners = corners[:, :, whole]
+    simplices = simplices.take(whole)
+    owners = simplices.cells
+    corners = simplices.corners
     places = places[:, whole]
 
-    keys = np.array([np.tile(side + 2 * owners * (not solution.continuous), dim + 1), places.ravel()])
+    keys = np.array(
+        [np.tile(side + solution.material_count * owners * (not solution.continuous), dim + 1), places.ravel()]
+    )
     first, numbers = _distinct(keys)
     points = corners.reshape(dim, -1).take(first, axis=1)
     cells = numbers.reshape(places.shape)
     a, b, *c = (corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)
     inverted = ((np.cross(a, b, axis=0) * c[0]).sum(axis=0) if c else a[0] * b[1] - a[1] * b[0]) < 0
     cells[:2, inverted] = cells[1::-1, inverted]  # VTK's volumes have a sign
-    fluxes = solution.fluxes(side, owners, corners.mean(axis=1)) | {"side": np.full((1, len(owners)), side, np.int8)}
-    return _Patch(keys[:, first], points, solution.values(side, owners[first % len(owners)], points), cells, fluxes)
+    fluxes = solution.fluxes(simplices, corners.mean(axis=1)) | _labels(solution, side, len(owners))
+    return _Patch(keys[:, first], points, solution.values(simplices.take(first % len(owners)), points), cells, fluxes)
+
+
+def _labels(solution: Solution, material: int, count: int) -> Fields:
+    """The cell data `side`, and if the spec names regions, for each of the domain one that is 1 in it."""
+    names = solution.material_names
+    if set(names) == set(TWO_SIDES):
+        return {"side": np.full((1, count), TWO_SIDES.index(names[material]), np.int8)}
+    domain = enumerate(names[: solution.material_count])
+    regions = {f"region_{name}": np.full((1, count), number == material, np.int8) for number, name in domain}
+    return {"side": np.full((1, count), material, np.int8)} | regions
 
 
 def _distinct(keys: Ints) -> tuple[Ints, Ints]:

@@ -51,7 +51,7 @@ class Discretisation:
         if at.shape[1:] != lower.shape:
             raise InputError(f"expected points of the shape (n, {len(lower)}), not {at.shape}")
         within = ((lower <= at) & (at <= upper)).all(axis=1)
-        found = solution.sample(np.ascontiguousarray(at[within].T))[1:]
+        found = solution.sample(np.ascontiguousarray(at[within].T))
         values = np.full((len(at), len(found)), np.nan)
         values[within] = found.T
         return values[:, 0] if len(found) == 1 else values

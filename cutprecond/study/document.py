@@ -9,7 +9,7 @@ from typing import Any
 from cutprecond.core.errors import InputError, Key, suggest
 from cutprecond.core.files import read_text
 from cutprecond.core.options import plain_name
-from cutprecond.physics.diffusion_problems import MATERIAL_NAMES
+from cutprecond.problem.partition import OUTSIDE_NAME, TWO_SIDES
 from cutprecond.study.yaml_reader import MAX_BYTES, YamlError, read_yaml
 
 
@@ -26,6 +26,13 @@ class Document:
         """A top-level value, whatever the letter case of its key."""
         return self.data.get(_spelling(self.data, key))
 
+    @property
+    def _region_names(self) -> tuple[str, ...]:
+        """As the geometry writes them."""
+        geometry = self.get("geometry")
+        regions = geometry.get(_spelling(geometry, "regions")) if isinstance(geometry, dict) else None
+        return (*map(str, regions), OUTSIDE_NAME) if isinstance(regions, dict) else TWO_SIDES
+
     def full_key(self, dotted: str) -> Key:
         """The parts of a dotted key. A parameter's bare name will do, and a swept key is one part."""
         head, *rest = (part.strip() for part in dotted.split("."))
@@ -38,12 +45,12 @@ class Document:
         if head == "parameters" and rest and rest[0] not in parameters:
             hint = suggest(rest[0], parameters) if parameters else "define it under `parameters`"
             raise InputError(f"there is no parameter '{rest[0]}'; {hint}")
-        return head, *(plain_name(part) if part.lower() in MATERIAL_NAMES else part for part in rest)
+        return head, *(plain_name(part) if part.lower() in TWO_SIDES else part for part in rest)
 
     def with_value(self, key: Key, value: Any, origin: str) -> "Document":
         """A copy with one value replaced. `origin` is blamed for mistakes in it."""
         try:
-            data = _assign(self.data, key, copy.deepcopy(value), "")
+            data = _assign(self.data, key, copy.deepcopy(value), "", self._region_names)
         except InputError as error:
             raise InputError(f"{origin}: {dotted_name(key)}: {error}") from None
         return replace(self, data=data, edits=(*self.edits, (key, origin)))
@@ -101,7 +108,7 @@ def _spelling(mapping: Mapping[str, Any], name: str) -> str:
     return next((key for key in mapping if plain_name(key) == plain_name(name)), name)
 
 
-def _assign(node: Any, key: Key, value: Any, parent: str) -> Any:
+def _assign(node: Any, key: Key, value: Any, parent: str, regions: tuple[str, ...]) -> Any:
     """`node` with `value` at `key`. Shorthands on the way are spelt out, and the original is left alone."""
     if not key:
         return value
@@ -113,11 +120,11 @@ def _assign(node: Any, key: Key, value: Any, parent: str) -> Any:
             raise InputError(f"the list has {len(node)} items, counted from 0")
         chosen = [int(head)] if head.isdigit() else [i for i, name in enumerate(names) if name == head]
         if chosen:
-            return [_assign(item, rest, value, parent) if i in chosen else item for i, item in enumerate(node)]
-        return [_assign(item, key, value, parent) for item in node]
+            return [_assign(item, rest, value, parent, regions) if i in chosen else item for i, item in enumerate(node)]
+        return [_assign(item, key, value, parent, regions) for item in node]
     if node is None:
         node = {}
     elif not isinstance(node, dict):
-        node = dict.fromkeys(MATERIAL_NAMES, node) if head in MATERIAL_NAMES else {"type": node}
+        node = dict.fromkeys(regions, node) if head in regions else {"type": node}
     name = head if parent in ("parameters", "sweep") else _spelling(node, head)
-    return node | {name: _assign(node.get(name), rest, value, plain_name(name))}
+    return node | {name: _assign(node.get(name), rest, value, plain_name(name), regions)}

@@ -2,14 +2,14 @@
 
 import math
 import re
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, partial, reduce
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from cutprecond.core.errors import InputError
-from cutprecond.core.options import Count, FileName, Number, Options, as_list, read_input
+from cutprecond.core.errors import InputError, Key
+from cutprecond.core.options import Count, FileName, Number, Options, as_list, plain_name, read_input
 from cutprecond.mesh.base import Mesh
 from cutprecond.mesh.gmsh import read_gmsh
 from cutprecond.mesh.grid import Grid
@@ -18,9 +18,13 @@ from cutprecond.mesh.refinement import refine
 from cutprecond.mesh.simplices import SimplexMesh
 from cutprecond.methods import Domain
 from cutprecond.problem import field
+from cutprecond.problem.expression import ONE, Expression, apply
 from cutprecond.problem.formula import Formula
+from cutprecond.problem.partition import INSIDE_NAME, OUTSIDE_NAME, TWO_SIDES, Partition
 from cutprecond.problem.samples import Lattice
-from cutprecond.problem.shapes import KEY, Shapes
+from cutprecond.problem.shapes import KEY, Shape, Shapes
+from cutprecond.problem.solids import Implicit, Solid, everywhere
+from cutprecond.study.named_regions import NamedRegions, regions_of_image
 
 MAX_LEVEL = 30
 
@@ -46,7 +50,7 @@ Levels = Annotated[tuple[int, ...], BeforeValidator(read_levels, json_schema_inp
 
 
 class Geometry(Options):
-    """The background domain, as a box or a mesh, and the interface Γ in it."""
+    """The background domain, as a box or a mesh, and the regions into which Γ divides it."""
 
     box: tuple[tuple[Number, Number], ...] | None = Field(
         None, min_length=2, max_length=3, description="[lower, upper] for each of two or three axes."
@@ -54,6 +58,33 @@ class Geometry(Options):
     mesh: FileName | None = Field(None, description="A Gmsh file of triangles or tetrahedra, in place of `box`.")
     level_set: Formula | None = Field(None, description="φ, which is negative inside and zero on Γ.")
     shape: Shapes | None = Field(None, description="The inside as a shape or a list of them, in place of `level_set`.")
+    regions: NamedRegions | None = Field(
+        None,
+        description="In place of both: a shape or a level set for each name. The first that holds a point owns it, "
+        "and the rest is `outside`.",
+    )
+
+    @property
+    def solids(self) -> dict[str, tuple[Shape | Formula, Key]]:
+        """Each region but `outside`, with its key in the spec."""
+        if self.regions:
+            return {name: (region, ("geometry", "regions", name)) for name, region in self.regions.items()}
+        if self.shape:
+            return {INSIDE_NAME: (self.shape, KEY)}
+        return {INSIDE_NAME: (self.level_set, ("geometry", "level_set"))} if self.level_set else {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_regions(cls, given: Any, info: ValidationInfo) -> Any:
+        """The problem learns the names also if a shape is at fault, so that it does not refuse them too."""
+        given = regions_of_image(given)
+        if isinstance(given, dict) and info.context is not None:
+            stated = {plain_name(key): value for key, value in given.items() if value is not None}
+            names = [INSIDE_NAME] if stated.keys() & {"shape", "level_set"} else []
+            if isinstance(regions := stated.get("regions"), dict):
+                names = [str(name) for name in regions if plain_name(name) != OUTSIDE_NAME]
+            info.context["regions"] = (*names, OUTSIDE_NAME) if names or stated.keys() <= {"box", "mesh"} else TWO_SIDES
+        return given
 
     @field_validator("box")
     @classmethod
@@ -76,8 +107,8 @@ class Geometry(Options):
     def _check_domain(self, info: ValidationInfo) -> Self:
         if (self.box is None) == (self.mesh is None):
             raise InputError("give either `box` or `mesh`")
-        if (self.level_set is None) == (self.shape is None):
-            raise InputError("give either `level_set` or `shape`")
+        if sum(given is not None for given in (self.level_set, self.shape, self.regions)) > 1:
+            raise InputError("give either `level_set` or `shape`, or else `regions`")
         if self.shape and self.shape.dim != (dim := (info.context or {}).get("dimension", self.shape.dim)):
             raise InputError(f"this shape is {self.shape.dim}D, but the domain is {dim}D", ("shape",))
         if self.level_set and (phi := self.level_set.expression).is_constant and phi.value >= 0:
@@ -103,7 +134,7 @@ class Meshes:
         self._box = geometry.box or ()
         self._coarse = coarse
         self._local = refinement.region == "interface"
-        self._formula = geometry.level_set
+        self._solids = geometry.solids
         self._shape = geometry.shape
         self.dim = coarse.dim if coarse else len(self._box)
         cells = refinement.cells
@@ -114,21 +145,36 @@ class Meshes:
             raise InputError(message, ("refinement", "cells"))
         self._counts = (cells or ()) * (self.dim // len(cells or (1,)))
 
-    def level_set(self, level: int) -> field.Field:
-        if self._shape:
-            return field.Field([self._shape.level_set(self._lattice(level))], KEY)
-        assert self._formula is not None
-        return field.Field([self._formula.expression], ("geometry", "level_set"))
-
     def domain(self, level: int) -> Domain:
-        level_set = cache(partial(self.level_set, level))
-        mesh = refine_near(self._uniform(0), level_set(), level) if self._local else self._uniform(level)
-        return Domain(mesh, level, level_set, self._shape)
+        lattice = self._lattice(level)
+        solids = {name: self._solid(region, key, lattice) for name, (region, key) in self._solids.items()}
+        partition = Partition(solids, (*solids, OUTSIDE_NAME), cache(partial(self._level_set, lattice)))
+        if not self._local:
+            return Domain(self._uniform(level), level, partition, self._shape)
+        level_sets = [field.Field([phi], key) for phi, key in self._level_sets(lattice)]
+        return Domain(refine_near(self._uniform(0), level_sets, level), level, partition, self._shape)
 
     def cell_count(self, level: int) -> int:
         """The number of simplices, without building anything. With local refinement it is a rough guess."""
         growth = 2 ** (self.dim * level)
         return int(self._coarse_cells * (min(growth, 8 * growth >> level) if self._local else growth))
+
+    def _solid(self, region: Shape | Formula, key: Key, lattice: Lattice) -> Solid:
+        if isinstance(region, Shape):
+            return region.solid(lattice, key)
+        return Implicit(field.Field([region.expression], key), everywhere(self.dim))
+
+    def _level_sets(self, lattice: Lattice) -> list[tuple[Expression, Key]]:
+        """Each region as one function, with its key."""
+        return [
+            (region.level_set(lattice) if isinstance(region, Shape) else region.expression, key)
+            for region, key in self._solids.values()
+        ]
+
+    def _level_set(self, lattice: Lattice) -> field.Field:
+        """One function that is negative in all regions but `outside`."""
+        level_sets, keys = zip(*self._level_sets(lattice) or [(ONE, ("geometry",))], strict=True)
+        return field.Field([reduce(partial(apply, "min"), level_sets)], keys[0])
 
     def _lattice(self, level: int) -> Lattice:
         """That of a grid's vertices, or for a mesh file one as fine as its smaller cells."""

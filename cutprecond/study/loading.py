@@ -19,7 +19,7 @@ from cutprecond.core.errors import InputError
 from cutprecond.core.files import Inputs
 from cutprecond.core.options import as_list
 from cutprecond.problem.formula import Scope
-from cutprecond.problem.shapes import KEY
+from cutprecond.problem.shapes import Shape
 from cutprecond.report.published import Published, read_published
 from cutprecond.study.cases import Case, Variant, cases_of
 from cutprecond.study.document import Document, dotted_name, read_document
@@ -215,9 +215,10 @@ def _explain(document: Document, fault: ErrorDetails) -> str:
 
 def _slips(variant: Variant) -> Iterator[str]:
     """What is valid at one point of the sweep, but is unlikely to be meant."""
-    if (geometry := variant.spec.geometry).shape and geometry.box:
-        for remark in geometry.shape.remarks(np.array(geometry.box)):
-            yield variant.document.describe(KEY, remark)
+    geometry = variant.spec.geometry
+    for region, key in geometry.solids.values():
+        if isinstance(region, Shape) and geometry.box:
+            yield from (variant.document.describe(key, remark) for remark in region.remarks(np.array(geometry.box)))
     if variant.spec.problem.derives_across_kinks:
         remark = "the source is derived away from the kinks of abs, min, max and sign; a kink off Γ spoils the errors"
         yield variant.document.describe(("problem", "exact"), remark)

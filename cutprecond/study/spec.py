@@ -1,5 +1,6 @@
 """The spec as a whole."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
@@ -118,6 +119,7 @@ class Spec(Options):
             able = ", ".join(other.name for other in METHODS if other.suits(setting))
             message = f"{method.type} does not solve {setting.dim}D {self.problem.type} problems; these do: {able}"
             raise InputError(message, ("method", position))
+        self._check_keys(position, setting)
         backend = self.solver.backend
         with errors_under("method", position):
             method.check(setting)
@@ -137,6 +139,22 @@ class Spec(Options):
             message = f"{min(meaningless)} is not defined for this {pair}; these are: {', '.join(measures)}"
             raise InputError(message, ("measure",))
         self._check_solver(method, saddle=SADDLE in offered)
+
+    def _check_keys(self, position: int, setting: Setting) -> None:
+        """Refuse the keys that a method or the backend cannot do, and name what can."""
+        method = self.method[position]
+        needs: dict[str, Callable[[type[Method]], bool]] = {}
+        if self.geometry.regions:
+            needs["geometry.regions"] = lambda able: able.takes_regions
+        if getattr(self.problem, "conditions", None):
+            needs["problem.conditions"] = lambda able: able.takes_conditions
+        if self.solver.backend == "petsc" and (needs or self.problem.type == "diffusion"):
+            key = next(iter(needs), "problem.type: diffusion")
+            raise InputError(f"the backend petsc does not take `{key}`; the backend native does", ("solver", "backend"))
+        for key, takes in needs.items():
+            if not takes(type(method)):
+                able = ", ".join(other.name for other in METHODS if takes(other))
+                raise InputError(f"{method.type} does not take `{key}`; these do: {able}", ("method", position))
 
     def _check_solver(self, method: Method, *, saddle: bool) -> None:
         preconditioners = self.preconditioner or [PRECONDITIONERS.read(method.default_preconditioner)]
@@ -170,6 +188,8 @@ class Spec(Options):
     def _check_pairs(self, info: ValidationInfo) -> Self:
         if not self.method:
             raise InputError("give at least one method", ("method",))
+        if not self.geometry.solids and self.problem.type != "diffusion":
+            raise InputError("give either `level_set` or `shape`, or else `regions`", ("geometry",))
         on_grid = bool(self.geometry.box) and self.refinement.region == "all"
         for position in range(len(self.method)):
             self._check_method(

@@ -39,11 +39,14 @@ def find_stencils(space: Space, groups: TermsByGroup) -> Stencils:
         return NO_STENCILS
     covered = [group for group in groups if isinstance(group, WholeCells) and group.in_bulk]
     irregular = space.nodes.lattice.rim()
-    irregular[space.nodes.of_cells(space.cut.cells)] = True
     for side in _sides((group, items) for group, items in groups.items() if group not in covered):
         irregular[space.nodes.of_cells(side.cells)] = True
     regular = ~irregular
-    near = space.nodes.cells_around(irregular & ~space.fixed)
+    irregular &= ~space.fixed
+    on_cut_cells = space.nodes.of_cells(space.cut.cells)
+    regular[on_cut_cells] = False
+    irregular[on_cut_cells] = True
+    near = space.nodes.cells_around(irregular)
     stencils = Stencils([], list(covered), [], near)
     for group in covered:
         (terms,) = groups[group].values()
@@ -74,7 +77,7 @@ def find_kinds(space: BrokenSpace, groups: TermsByGroup) -> Ints:
         for group, items in groups.items()
     )
     for side in _sides(varying):
-        kinds[space.piece_numbers(side.material, side.cells)] = -1
+        kinds[space.piece_numbers(side.material, side.cells, side.pieces)] = -1
     return kinds
 
 

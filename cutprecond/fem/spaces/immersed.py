@@ -54,7 +54,7 @@ class ImmersedSpace(Space):
         self._kinks = np.zeros((len(laws), 3, 3, len(cut.cells)))  # by material, vertex, function and cut cell
         self._kinks[..., self.has_chord] = _kinks(cut, self.has_chord, self.coefficients[:, self.has_chord])
 
-    def dofs(self, material: int, cells: Ints) -> Ints:
+    def dofs(self, material: int, cells: Ints, pieces: Ints | None = None) -> Ints:
         nodal = gather(self._numbers, self.cut.mesh.vertices(cells))
         return np.vstack([nodal, (self.free + cells).astype(np.int32)])
 
@@ -66,7 +66,7 @@ class ImmersedSpace(Space):
     def in_constant(self, dofs: Ints) -> Mask:
         return (dofs < self.free) | (dofs >= self.size)
 
-    def nodal(self, values: Floats, material: int, cells: Ints) -> Floats:
+    def nodal(self, values: Floats, material: int, cells: Ints, pieces: Ints | None = None) -> Floats:
         local = gather(values, self.dofs(material, cells))
         near = self.cut.labels[cells] == CUT
         kinks = self._kinks[material][:, :, self.cut.positions(cells[near])]

@@ -21,7 +21,7 @@ class Space(ABC):
     """Polynomials on each material's cells.
 
     Its *dofs* are numbered from 0: first the `size` unknowns, then the Dirichlet values. A cell has its own dofs for
-    each material that it meets, and with several `components` they are listed node by node.
+    each of its pieces, and with several `components` they are listed node by node.
     """
 
     element: Element
@@ -32,8 +32,11 @@ class Space(ABC):
     """Whether a matrix that is assembled by blocks keeps its zero entries, so that its pattern is symmetric."""
 
     @abstractmethod
-    def dofs(self, material: int, cells: Ints) -> Ints:
-        """The dofs of a material on some cells, (local, cells)."""
+    def dofs(self, material: int, cells: Ints, pieces: Ints | None = None) -> Ints:
+        """The dofs of a material on some cells, (local, cells).
+
+        Where a material may have several pieces in a cut cell, `pieces` must say which one is meant.
+        """
 
     @property
     def base(self) -> "Space":
@@ -42,7 +45,7 @@ class Space(ABC):
 
     def local_dofs(self, batch: Batch) -> tuple[Ints, CellPairs | None]:
         """The dofs on all sides of a batch, (local, cells). On faces, those that both cells share stand once."""
-        dofs = [self.dofs(side.material, side.cells) for side in batch.sides]
+        dofs = [self.dofs(side.material, side.cells, side.pieces) for side in batch.sides]
         if len(dofs) == 1:
             return dofs[0], None
         if batch.faces is None:
@@ -68,9 +71,9 @@ class Space(ABC):
         """The values of all dofs of `base`, from those of the unknowns."""
         return np.concatenate([solution, self.fixed_values]) if len(self.fixed_values) else solution
 
-    def nodal(self, values: Floats, material: int, cells: Ints) -> Floats:
+    def nodal(self, values: Floats, material: int, cells: Ints, pieces: Ints | None = None) -> Floats:
         """A function at the element's nodes in some cells, (components, nodes, cells), from its `dof_values`."""
-        local = gather(values, self.dofs(material, cells))
+        local = gather(values, self.dofs(material, cells, pieces))
         return np.ascontiguousarray(local.reshape(self.element.size, self.components, -1).swapaxes(0, 1))
 
 
@@ -80,8 +83,8 @@ class BrokenSpace(Space):
     piece_count: int
 
     @abstractmethod
-    def piece_numbers(self, material: int, cells: Ints) -> Ints:
-        """The numbers of a material's pieces in some cells."""
+    def piece_numbers(self, material: int, cells: Ints, pieces: Ints | None = None) -> Ints:
+        """Its own numbers for a material's pieces in some cells. The arguments are those of `dofs`."""
 
     @abstractmethod
     def cells_of(self, pieces: Ints) -> Ints:
@@ -100,12 +103,12 @@ class BrokenSpace(Space):
         """The number of unknowns of a piece."""
         return self.element.size * self.components
 
-    def dofs(self, material: int, cells: Ints) -> Ints:
-        first = self.block * self.piece_numbers(material, cells).astype(np.int32)
+    def dofs(self, material: int, cells: Ints, pieces: Ints | None = None) -> Ints:
+        first = self.block * self.piece_numbers(material, cells, pieces).astype(np.int32)
         return first + np.arange(self.block, dtype=np.int32)[:, None]
 
     def local_dofs(self, batch: Batch) -> tuple[Ints, CellPairs | None]:
-        return np.vstack([self.dofs(side.material, side.cells) for side in batch.sides]), None
+        return np.vstack([self.dofs(side.material, side.cells, side.pieces) for side in batch.sides]), None
 
 
 class ExtendedSpace(Space):
@@ -120,8 +123,8 @@ class ExtendedSpace(Space):
     def base(self) -> BrokenSpace:
         return self.broken
 
-    def dofs(self, material: int, cells: Ints) -> Ints:
-        return self.broken.dofs(material, cells)
+    def dofs(self, material: int, cells: Ints, pieces: Ints | None = None) -> Ints:
+        return self.broken.dofs(material, cells, pieces)
 
     @abstractmethod
     def dof_values(self, solution: Floats) -> Floats:

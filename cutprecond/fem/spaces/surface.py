@@ -46,7 +46,7 @@ class SurfaceSpace(Space):
         """The normals times the weights, (dim, points). On each closed surface, all point outwards or all inwards."""
         self.weights: Floats = np.linalg.norm(self.areas, axis=0)
 
-    def dofs(self, material: int, cells: Ints) -> Ints:
+    def dofs(self, material: int, cells: Ints, pieces: Ints | None = None) -> Ints:
         nodes = self.boundary.cells[:, cells // self._values.shape[1]].astype(np.int32)
         dofs = self.components * nodes[:, None] + np.arange(self.components, dtype=np.int32)[:, None]
         return np.ascontiguousarray(dofs.reshape(-1, len(cells)))

@@ -87,7 +87,7 @@ class _LeafSpace(BrokenSpace):
         self.piece_count = tree.leaf_count
         self.size = self.piece_count * self.block
 
-    def piece_numbers(self, material: int, cells: Ints) -> Ints:
+    def piece_numbers(self, material: int, cells: Ints, pieces: Ints | None = None) -> Ints:
         return cells
 
     def cells_of(self, pieces: Ints) -> Ints:

@@ -11,15 +11,17 @@ from pydantic import Field
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.graphs import connected_rows
 from cutprecond.core.options import NonNegative, Positive
 from cutprecond.fem.assembly import assemble
-from cutprecond.fem.components import find_components, stiff_material
+from cutprecond.fem.components import find_components, stiff_materials
 from cutprecond.fem.functions import DiscreteFunction
 from cutprecond.fem.ghost_penalty import PolynomialDifference
 from cutprecond.fem.prolongation import componentwise_prolongations
 from cutprecond.fem.regions import Regions
 from cutprecond.fem.spaces.pieces import DiscontinuousSpace
 from cutprecond.fem.terms import Term
+from cutprecond.fem.thin_layers import ThinLayers
 from cutprecond.fem.thin_pieces import raise_on_thin_pieces
 from cutprecond.mesh.base import Coarsening, Mesh
 from cutprecond.mesh.nodes import make_nodes
@@ -30,9 +32,10 @@ from cutprecond.methods.dg.energy_norm import measure_dg_errors
 from cutprecond.methods.dg.interior_penalty import Discontinuous, interior_penalty
 from cutprecond.methods.dg.isolated_pieces import describe_thinnest, isolated_pieces
 from cutprecond.methods.dg.penalties import LargestCoefficients
+from cutprecond.methods.well_posed import may_float, refuse_floating
 from cutprecond.physics import Problem
 from cutprecond.physics.diffusion import Diffusion
-from cutprecond.problem import field
+from cutprecond.problem.partition import Partition
 from cutprecond.solvers.differences import DifferenceForm
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.system import Hierarchy, System
@@ -46,6 +49,8 @@ class CutDg(Discontinuous):
     """The interior penalty method on each side, with a ghost penalty on the faces of cut cells."""
 
     default_preconditioner: ClassVar = "multigrid"
+    problems: ClassVar = ("diffusion", "interface", "fictitious")
+    takes_conditions: ClassVar = True
 
     penalty: Positive | None = Field(
         None, description="The penalty μ on faces and on Γ. Left out: 10·degree², and more on thin pieces."
@@ -54,14 +59,16 @@ class CutDg(Discontinuous):
 
     def terms(self, regions: Regions, problem: Diffusion, largest: LargestCoefficients) -> Iterator[Term]:
         """Equation (14) of Li, Liu, Yang and Zhao, plus βαᵢh⁻²(u⁺ − u⁻, v⁺ − v⁻) at each ghost face."""
-        yield from interior_penalty(regions, problem, self.penalty or 10.0 * self.degree**2, largest)
+        mu = self.penalty or 10.0 * self.degree**2
+        yield from interior_penalty(regions, problem, mu, largest)
         for material in problem.materials:
             yield PolynomialDifference(regions.ghost_faces(material.number), self.ghost, largest)
+            yield ThinLayers.of(regions.cut, material.number, material.law, mu)
 
-    def cut_and_discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
-        regions = self.cut_into_regions(mesh, level_set)
+    def cut_and_discretise(self, mesh: Mesh, partition: Partition, problem: Diffusion) -> Discretisation:
+        regions = self.cut_into_regions(mesh, partition, problem)
         cut = regions.cut
-        space = DiscontinuousSpace(cut, self.degree)
+        space = DiscontinuousSpace(cut, self.degree, len(problem.materials))
         largest = LargestCoefficients(space, problem.laws)
         terms = list(self.terms(regions, problem, largest))
         too_coarse = ""
@@ -71,8 +78,12 @@ class CutDg(Discontinuous):
         matrix, rhs, row_sums = assemble(space, terms)
 
         pieces = space.pieces
+        if may_float(problem):
+            components = connected_rows(matrix, np.zeros(space.size, np.int8))
+            floating = np.where(np.isin(components, components[row_sums != 0]), -1, components)
+            refuse_floating(problem, floating, lambda unknowns: mesh.centres(pieces.cells[unknowns // space.block]))
         near = pieces.is_cut | ((pieces.behind >= 0) & pieces.is_cut[pieces.behind.clip(0)]).any(axis=0)
-        prolongations = partial(_prolongations, space, matrix, stiff_material(cut, problem.laws))
+        prolongations = partial(_prolongations, space, matrix, stiff_materials(cut, problem.laws))
         hierarchy = Hierarchy(prolongations, np.flatnonzero(near.repeat(space.block)), _STIFF_LEVELS)
         operator = DifferenceForm(matrix, row_sums)
         system = System(matrix, rhs, mesh.dim, hierarchy=hierarchy, extras={Operator: lambda: operator})
@@ -83,7 +94,7 @@ class CutDg(Discontinuous):
         def measure(solution: Floats) -> dict[str, float]:
             return measure_dg_errors(function(solution), regions, largest)
 
-        columns, remark = describe_cut(cut, problem)
+        columns, remark = describe_cut(cut, partition, problem)
         return Discretisation(system, {"u": space}, columns, measure, function, remark, too_coarse)
 
     @property
@@ -99,15 +110,15 @@ class CutDg(Discontinuous):
         return (200 + 18 * (dim + 2) * size) * size * cells
 
 
-def _prolongations(
-    space: DiscontinuousSpace, matrix: sparse.csr_array, stiff: int | None
-) -> Iterator[sparse.csr_array]:
+def _prolongations(space: DiscontinuousSpace, matrix: sparse.csr_array, stiff: list[int]) -> Iterator[sparse.csr_array]:
     """First to each material's continuous functions of the same degree, and then on as for CutFEM."""
     pieces = space.pieces
     nodes = make_nodes(pieces.mesh, space.element.exponents, space.element.degree)
     places = nodes.of_cells(pieces.cells).T.ravel()
     in_whole_cell = ~pieces.is_cut.repeat(space.block)
-    components = find_components(matrix, pieces.materials.repeat(space.block), in_whole_cell, stiff)
+    components = find_components(
+        matrix, pieces.materials.repeat(space.block), in_whole_cell | (space.cut.smooth is None), stiff
+    )
     fixed = np.zeros((len(pieces.numbers), nodes.count), bool)
     fixed[components.materials, places] = in_whole_cell
     steps = chain([_Merge(nodes.count)], nodes.coarsenings())

@@ -8,10 +8,8 @@ from typing import ClassVar
 from cutprecond.core.arrays import Floats
 from cutprecond.core.columns import Section, count_column
 from cutprecond.core.errors import InputError
-from cutprecond.cut.box_cut import BoxCut
-from cutprecond.cut.curved_cut import CurvedCut
 from cutprecond.cut.cut_mesh import Cut
-from cutprecond.cut.linear_cut import cut_linearly
+from cutprecond.cut.cutting import cut_mesh
 from cutprecond.cut.rules import data_degree
 from cutprecond.fem.assembly import assemble
 from cutprecond.fem.averages import Average, HarmonicAverage, VolumeAverage
@@ -20,22 +18,24 @@ from cutprecond.fem.functions import DiscreteFunction
 from cutprecond.fem.ghost_penalty import DerivativeJumps, PolynomialDifference
 from cutprecond.fem.nitsche import Penalty
 from cutprecond.fem.regions import Regions
-from cutprecond.fem.spaces.continuous import ContinuousSpace
+from cutprecond.fem.spaces.continuous import ContinuousSpace, Dirichlet
+from cutprecond.fem.surfaces import Walls
 from cutprecond.fem.terms import Load, Stiffness, Term
+from cutprecond.fem.thin_layers import ThinLayers
 from cutprecond.fem.thin_pieces import raise_on_thin_pieces
 from cutprecond.mesh.base import Mesh
-from cutprecond.mesh.grid import Grid
 from cutprecond.methods.base import METHODS, Discretisation, Setting
 from cutprecond.methods.cut_description import CUT_COLUMNS, describe_cut
 from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.cutfem.options import CutFemOptions
 from cutprecond.methods.cutfem.splitting import make_system
-from cutprecond.methods.cutfem.subdomains import refuse_floating
+from cutprecond.methods.cutfem.subdomains import check_held
 from cutprecond.methods.error_norms import measure_errors
+from cutprecond.methods.well_posed import refuse_missing_surfaces
 from cutprecond.physics import Problem
 from cutprecond.physics.diffusion import Contact, Diffusion, Material
-from cutprecond.physics.diffusion_problems import MATERIAL_NAMES, Interface
-from cutprecond.problem.field import Field
+from cutprecond.physics.diffusion_problems import Diffusive
+from cutprecond.problem.partition import TWO_SIDES, Partition
 
 
 @METHODS.register("cutfem")
@@ -43,7 +43,9 @@ class CutFem(CutFemOptions):
     """Continuous elements on each side, joined by Nitsche's method and stabilised by a ghost penalty."""
 
     default_preconditioner: ClassVar = "multigrid"
-    problems: ClassVar = ("interface", "fictitious")
+    problems: ClassVar = ("diffusion", "interface", "fictitious")
+    takes_regions: ClassVar = True
+    takes_conditions: ClassVar = True
     result_columns: ClassVar = dict.fromkeys(("dofs_bulk", "dofs_band"), count_column(Section.UNKNOWNS)) | CUT_COLUMNS
 
     def terms(self, regions: Regions, problem: Diffusion) -> Iterator[Term]:
@@ -59,23 +61,25 @@ class CutFem(CutFemOptions):
             yield Stiffness(volume, material.law)
             yield Load(volume, [material.source])
             yield ghost_penalty(faces, self.ghost, partial(self._ghost_coefficient, regions.cut, material))
+            yield ThinLayers.of(regions.cut, material.number, material.law, self.penalty)
         for contact in problem.contacts:
             yield contact.term(regions.interface(contact.numbers), self._average(regions.cut, contact), penalty)
         for condition in problem.conditions:
             if condition not in problem.wall_conditions:  # which the space holds
                 yield condition.term(regions.surface(condition.surface, condition.material.number), penalty)
 
-    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
-        cut = self._cut(mesh, level_set, problem)
-        space = ContinuousSpace(cut, self.degree, problem.wall_values)
-        regions = self._regions(cut)
+    def cut_and_discretise(self, mesh: Mesh, partition: Partition, problem: Diffusion) -> Discretisation:
+        regions = self._cut_into_regions(mesh, partition, problem)
+        cut = regions.cut
+        refuse_missing_surfaces(regions, problem)
+        space = ContinuousSpace(cut, self.degree, len(problem.materials), fixed_on_walls(regions, problem))
         terms = list(self.terms(regions, problem))
         if self.nitsche is None:
             terms = raise_on_thin_pieces(space, cut, terms)
         assembled = assemble(space, terms)
-        refuse_floating(space, terms, assembled)
+        check_held(space, problem, assembled)
         system = make_system(self, space, regions, terms, problem.laws, assembled)
-        columns, remark = _describe(space, problem)
+        columns, remark = _describe(space, partition, problem)
         function = partial(self._function, space, problem)
         return Discretisation(system, {"u": space}, columns, lambda x: measure_errors(function(x)), function, remark)
 
@@ -88,25 +92,21 @@ class CutFem(CutFemOptions):
             raise InputError("box cells need `geometry.box` and uniform refinement; use `simplex`", ("cell",))
 
     def offers(self, problem: Problem) -> tuple[str, ...]:
-        return ("bulk", "band", *(MATERIAL_NAMES if isinstance(problem, Interface) else ()))
+        has_two_sides = isinstance(problem, Diffusive) and problem.domain_names == TWO_SIDES
+        return ("bulk", "band", *(TWO_SIDES if has_two_sides else ()))
 
     def memory(self, cells: float, dim: int, problem: Problem) -> float:
         """About 200 bytes a node, and 16 for each entry of its row. Factorisations come on top."""
         entries = (self.degree + 2) ** dim * (1 if self.cell == "box" else 0.45)
         return float((200 + 16 * entries) * self.degree**dim * cells / math.factorial(dim))
 
-    def _cut(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Cut:
-        linear = cut_linearly(mesh, level_set, walls_bound_inside=not problem.contacts)
-        simplices = linear if self.degree == 1 else CurvedCut(linear)
-        if self.cell == "simplex":
-            return simplices
-        assert isinstance(mesh, Grid)
-        return BoxCut(mesh.refined(1, boxes=True), simplices)
-
-    def _regions(self, cut: Cut) -> Regions:
+    def _cut_into_regions(self, mesh: Mesh, partition: Partition, problem: Diffusion) -> Regions:
         """A box's pieces are simplices, on which its polynomials have a higher total degree."""
-        degree = data_degree(2 * self.degree, cut.mesh.whole.cell_count)
-        return Regions(cut, degree, max(degree, 4 * self.degree) if self.cell == "box" else degree)
+        boxes = self.cell == "box"
+        degree = data_degree(2 * self.degree, mesh.whole.cell_count // (math.factorial(mesh.dim) if boxes else 1))
+        cut_degree = max(degree, 4 * self.degree) if boxes else degree
+        options = {"linear": self.degree == 1, "boxes": boxes, "walls_bound": problem.ends_at_walls}
+        return Regions(cut_mesh(mesh, partition, max(cut_degree, 2 * self.degree + 2), **options), degree, cut_degree)
 
     @property
     def _face_degree(self) -> int:
@@ -120,7 +120,7 @@ class CutFem(CutFemOptions):
         """α at a point of Γ, as a face may lie far beyond Γ, where the material's formula need not hold."""
         if self.ghost_scaling == "none":
             return 1.0
-        return material.law.scale(cut.sizes.anchor[:, cut.positions(batch.cells)])
+        return material.law.scale(cut.pieces.anchors[:, batch.sides[0].pieces])
 
     def _function(self, space: ContinuousSpace, problem: Diffusion, solution: Floats) -> CutSolution:
         if self.basis == "split":
@@ -128,9 +128,20 @@ class CutFem(CutFemOptions):
         return CutSolution(space.cut, DiscreteFunction(space, solution), problem)
 
 
-def _describe(space: ContinuousSpace, problem: Diffusion) -> tuple[dict[str, float], str]:
+def fixed_on_walls(regions: Regions, problem: Diffusion) -> list[Dirichlet]:
+    """The values that the space holds. Around a smooth Γ, an exact solution fixes all wall nodes, as in the paper."""
+    fixed = []
+    for given in problem.wall_conditions:
+        assert isinstance(given.surface, Walls)
+        faces = regions.wall_faces(given.surface, given.material.number)
+        beyond = given.holds_beyond and regions.cut.smooth is not None
+        fixed.append(Dirichlet(given.material.number, given.value, *faces, beyond))
+    return fixed
+
+
+def _describe(space: ContinuousSpace, partition: Partition, problem: Diffusion) -> tuple[dict[str, float], str]:
     """The result columns that need no solution, and remarks on the geometry."""
-    columns, remark = describe_cut(space.cut, problem)
+    columns, remark = describe_cut(space.cut, partition, problem)
     is_stated = any("boundary" in given.value.key and not given.value.is_zero for given in problem.wall_conditions)
     if not space.cut.mesh.ranks.total(len(space.fixed_values)) and is_stated:
         unused = "`problem.boundary` has no effect, as the domain does not meet the box; `value` sets u on Γ"

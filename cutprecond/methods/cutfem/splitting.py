@@ -14,7 +14,7 @@ from scipy import sparse
 from cutprecond.core.arrays import Ints, Mask
 from cutprecond.core.stencils import Matrix
 from cutprecond.fem.assembly import LinearSystem
-from cutprecond.fem.components import Components, find_components, stiff_material
+from cutprecond.fem.components import Components, find_components, stiff_materials
 from cutprecond.fem.law import Law
 from cutprecond.fem.prolongation import componentwise_prolongations
 from cutprecond.fem.regions import Regions
@@ -47,8 +47,8 @@ def make_system(
 
     def by_component(unknowns: slice | Ints) -> Iterator[sparse.csr_array]:
         nodes, materials = space.locate()
-        stiff = stiff_material(space.cut, laws)
-        components = find_components(matrix, materials, np.arange(space.size) < space.bulk, stiff).take(unknowns)
+        core = np.arange(space.size) < (space.size if space.cut.smooth is None else space.bulk)
+        components = find_components(matrix, materials, core, stiff_materials(space.cut, laws)).take(unknowns)
         fixed = space.numbers >= space.size
         return componentwise_prolongations(space.nodes.coarsenings(), nodes[unknowns], components, fixed)
 
@@ -85,12 +85,13 @@ def make_system(
         system = replace(system, stored=stored, rhs=change.T @ rhs, hierarchy=hierarchy)
         system = system.with_extra(Operator, lambda: InOtherBasis(stored, operator, space.band_from_bulk()))
     system = replace(system, subspaces={"bulk": bulk, "band": band})
-    return system.with_extra(TwoSides, two_sides) if has_interface else system
+    return system.with_extra(TwoSides, two_sides) if len(space.materials) == 2 else system
 
 
 def _near_interface(space: ContinuousSpace, *, with_neighbours: bool) -> Mask:
     """For each unknown, whether a cut cell has it, or if asked a cell behind a ghost face."""
     near = space.on_cut_cells()
     for material in space.materials if with_neighbours else ():
-        near |= space.marked(space.dofs(material, space.cut.ghost_faces(material).behind))
+        faces = space.cut.ghost_faces(material)
+        near |= space.marked(space.dofs(material, faces.behind[space.cut.labels[faces.behind] == material]))
     return near

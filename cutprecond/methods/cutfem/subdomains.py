@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from cutprecond.core.arrays import Ints
-from cutprecond.core.errors import InputError
 from cutprecond.fem.assembly import LinearSystem, assemble
 from cutprecond.fem.components import floating_components
 from cutprecond.fem.law import Law
@@ -14,24 +13,19 @@ from cutprecond.fem.nitsche import Nitsche
 from cutprecond.fem.regions import Regions
 from cutprecond.fem.spaces.continuous import ContinuousSpace
 from cutprecond.fem.terms import Mass, Term
-from cutprecond.problem.field import format_point
+from cutprecond.methods.well_posed import may_float, refuse_floating
+from cutprecond.physics.diffusion import Diffusion
 from cutprecond.solvers.system import System, TwoSides
 
 
-def refuse_floating(space: ContinuousSpace, terms: Sequence[Term], assembled: LinearSystem) -> None:
-    """With only a flux on Γ, a component that does not reach the walls has no unique solution."""
-    if any(isinstance(term, Nitsche) for term in terms):  # every component touches Γ, and is held or joined there
+def check_held(space: ContinuousSpace, problem: Diffusion, assembled: LinearSystem) -> None:
+    """Refuse a problem in which neither a wall nor a term holds some component."""
+    if not may_float(problem):
         return
     floating = floating_components(space, assembled.matrix)
     held_by_terms = space.cut.mesh.ranks.gather(np.unique(floating[assembled.row_sums != 0]))
     floating[np.isin(floating, np.concatenate(held_by_terms))] = -1
-    if floating.max(initial=-1) >= 0:
-        points = space.nodes.points(space.locate()[0][floating == floating[floating >= 0].min()])
-        raise InputError(
-            f"the part of the domain around {format_point(points.mean(axis=1))} floats: with only a flux on its "
-            "boundary, u is determined up to a constant; give `value` instead, or let the part reach the box",
-            ("problem", "flux"),
-        )
+    refuse_floating(problem, floating, lambda unknowns: space.nodes.points(space.locate()[0][unknowns]))
 
 
 def make_two_sides(
@@ -59,8 +53,8 @@ def make_two_sides(
     np.maximum.at(highest, floating[floating >= 0], points)
 
     def mean_on_interface(law: Law) -> float:
-        sizes = space.cut.sizes
-        return float(np.average(law.scale(sizes.anchor), weights=sizes.surface)) if len(sizes.surface) else 1.0
+        facets = space.cut.facets
+        return float(np.average(law.scale(facets.anchors), weights=facets.areas)) if len(facets.areas) else 1.0
 
     return TwoSides(
         system=system,

@@ -1,6 +1,5 @@
 """The errors of a discontinuous solution, with the energy norm ‖·‖_DG of Li, Liu, Yang and Zhao."""
 
-from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -9,12 +8,11 @@ from cutprecond.core.arrays import Floats
 from cutprecond.fem.batches import Batch
 from cutprecond.fem.functions import DiscreteFunction, SquaredErrors
 from cutprecond.fem.integration import integrate
-from cutprecond.fem.nitsche import Nitsche, Penalty
-from cutprecond.fem.regions import Regions, union
-from cutprecond.fem.terms import Term
+from cutprecond.fem.nitsche import Nitsche
+from cutprecond.fem.regions import Regions
 from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.dg.interior_penalty import interior_penalty
-from cutprecond.methods.dg.penalties import InterfacePenalty, LargestCoefficients
+from cutprecond.methods.dg.penalties import LargestCoefficients
 from cutprecond.methods.error_norms import error_regions
 
 
@@ -27,13 +25,9 @@ def measure_dg_errors(solution: CutSolution, regions: Regions, largest: LargestC
     function = solution.function
     if not problem.exact:
         return {}
-    terms = list(interior_penalty(regions, problem, 1.0, largest))
-    (on_interface,) = _with_penalty(terms, InterfacePenalty)
     errors = SquaredErrors(function, problem.exact)
 
     def squares(batch: Batch) -> Floats:
-        if len(batch.sides) == 2:
-            return np.array([0, 0, _squared_jumps(function, on_interface, batch)])
         law = problem.laws[batch.material]
         l2, h1 = errors(batch)
         if law.coefficient.constant is not None:
@@ -42,16 +36,11 @@ def measure_dg_errors(solution: CutSolution, regions: Regions, largest: LargestC
         return np.array([l2, h1, (slopes**2).sum(axis=0) * law.scale(batch.points) @ batch.rule.weights])
 
     finer = error_regions(solution.cut, function.space.element.degree)
-    interfaces = union(finer.interface(contact.numbers) for contact in problem.contacts)
-    l2, h1, energy = integrate(squares, finer.domain(solution.cut.materials) | interfaces)
-    for term in _with_penalty(terms, Penalty):
-        if term is not on_interface:
+    l2, h1, energy = integrate(squares, finer.domain(range(len(problem.materials))))
+    for term in interior_penalty(regions, problem, 1.0, largest):
+        if isinstance(term, Nitsche) and term.has_penalty:
             energy += integrate(partial(_squared_jumps, function, term), term.region)
     return {"error_l2": float(np.sqrt(l2)), "error_h1": float(np.sqrt(h1)), "error_energy": float(np.sqrt(energy))}
-
-
-def _with_penalty(terms: Iterable[Term], kind: type[Penalty]) -> list[Nitsche]:
-    return [term for term in terms if isinstance(term, Nitsche) and term.has_penalty and isinstance(term.penalty, kind)]
 
 
 def _squared_jumps(function: DiscreteFunction, term: Nitsche, batch: Batch) -> float:

@@ -8,23 +8,20 @@ from pydantic import Field
 from cutprecond.core.columns import ERROR
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA
-from cutprecond.cut.curved_cut import CurvedCut
-from cutprecond.cut.linear_cut import cut_linearly
+from cutprecond.cut.cutting import cut_mesh
 from cutprecond.cut.rules import data_degree
 from cutprecond.fem.averages import Average, HarmonicAverage
 from cutprecond.fem.nitsche import FluxTerms, JumpPenalty
 from cutprecond.fem.regions import Regions
+from cutprecond.fem.surfaces import Walls
 from cutprecond.fem.terms import Load, Stiffness, Term
 from cutprecond.mesh.base import Mesh
 from cutprecond.methods.base import CuttingMethod, Setting
 from cutprecond.methods.cut_description import CUT_COLUMNS
 from cutprecond.methods.dg.penalties import FacePenalty, InterfacePenalty, LargestCoefficients
+from cutprecond.methods.well_posed import refuse_missing_surfaces
 from cutprecond.physics.diffusion import Diffusion
-from cutprecond.problem import field
-
-_COARSE = (5000, 100_000, 100_000)
-"""A mesh gets one more Gauss point across Γ for each of these cell counts that it is within, since Γ then bends
-enough in a cell for the usual rules to err by more than 1e-9."""
+from cutprecond.problem.partition import Partition
 
 
 def interior_penalty(regions: Regions, problem: Diffusion, mu: float, largest: LargestCoefficients) -> Iterator[Term]:
@@ -44,12 +41,14 @@ def interior_penalty(regions: Regions, problem: Diffusion, mu: float, largest: L
     for contact in problem.contacts:
         yield contact.term(regions.interface(contact.numbers), HarmonicAverage(contact.laws), InterfacePenalty(mu))
     for condition in problem.conditions:
-        yield condition.term(regions.surface(condition.surface, condition.material.number), on_faces)
+        penalty = on_faces if isinstance(condition.surface, Walls) else InterfacePenalty(mu)
+        yield condition.term(regions.surface(condition.surface, condition.material.number), penalty)
 
 
 class Discontinuous(CuttingMethod):
     """A method with that form."""
 
+    takes_regions: ClassVar = True
     result_columns: ClassVar = CUT_COLUMNS | {"error_energy": ERROR}
 
     degree: Annotated[int, Field(ge=1, le=4), FROM_FORMULA] = Field(
@@ -60,8 +59,10 @@ class Discontinuous(CuttingMethod):
         if self.degree == 4 and setting.dim == 3:
             raise InputError("in 3D the degree is at most 3", ("degree",))
 
-    def cut_into_regions(self, mesh: Mesh, level_set: field.Field) -> Regions:
+    def cut_into_regions(self, mesh: Mesh, partition: Partition, problem: Diffusion) -> Regions:
         """Cut a mesh along the true Γ, with rules for this degree."""
-        extra_points = sum(mesh.cell_count <= count for count in _COARSE)
-        cut = CurvedCut(cut_linearly(mesh, level_set), extra_points)
-        return Regions(cut, data_degree(2 * self.degree, mesh.cell_count))
+        degree = data_degree(2 * self.degree, mesh.cell_count)
+        cut = cut_mesh(mesh, partition, max(degree, 2 * self.degree + 2), walls_bound=problem.ends_at_walls)
+        regions = Regions(cut, degree)
+        refuse_missing_surfaces(regions, problem)
+        return regions

@@ -3,30 +3,34 @@
 import numpy as np
 
 from cutprecond.core.arrays import Mask
-from cutprecond.cut.cut_mesh import Cut
+from cutprecond.cut.cut_mesh import FULL, Cut
 from cutprecond.problem.field import format_point
 
 
 def isolated_pieces(cut: Cut) -> Mask:
-    """Which pieces (materials, cut cells) share no vertex with a whole cell of their material."""
+    """Which of the cut's pieces share no vertex with a whole cell of their material."""
+    if cut.thickness is not None:
+        return cut.thickness < FULL
     mesh = cut.mesh
-    corners = mesh.vertices(cut.cells)
+    pieces = cut.pieces
+    corners = mesh.vertices(pieces.cells)
     marked = np.zeros(mesh.vertex_count, bool)
     marked[corners] = True
     around = mesh.cells_around(marked)
-    isolated = []
+    isolated = pieces.fractions < FULL
     for material in cut.materials:
+        own = pieces.materials == material
         marked[:] = False
         marked[mesh.vertices(around[cut.labels[around] == material])] = True
-        isolated.append(~marked[corners].any(axis=0))
-    return np.array(isolated)
+        isolated[own] &= ~marked[corners[:, own]].any(axis=0)
+    return isolated
 
 
 def describe_thinnest(cut: Cut, chosen: Mask) -> str:
-    """Where the thinnest of some pieces (materials, cut cells) lies, if there are any."""
+    """Where the thinnest of some of the cut's pieces lies, if there are any."""
     if not chosen.any():
         return ""
-    thickness = np.where(chosen, cut.sizes.volumes / cut.sizes.surface, np.inf)
-    material, position = np.unravel_index(thickness.argmin(), thickness.shape)
-    where = format_point(cut.mesh.centres(cut.cells[[position]])[:, 0])
-    return f"the {cut.material_names[material]} is thinner than the cell at {where}; refine the mesh"
+    pieces = cut.pieces
+    thinnest = np.where(chosen, pieces.volumes / (cut.surfaces + np.finfo(float).tiny), np.inf).argmin()
+    where = format_point(cut.mesh.centres(pieces.cells[[thinnest]])[:, 0])
+    return f"the {cut.material_names[pieces.materials[thinnest]]} is thinner than the cell at {where}; refine the mesh"

@@ -38,7 +38,7 @@ class LargestCoefficients:
 
     def __call__(self, batch: Batch) -> Floats:
         """For each face of a batch, the larger coefficient of its sides."""
-        pieces = [self._space.piece_numbers(side.material, side.cells) for side in batch.sides]
+        pieces = [self._space.piece_numbers(side.material, side.cells, side.pieces) for side in batch.sides]
         largest: Floats = self.of_pieces[np.array(pieces)].max(axis=0)
         return largest
 
@@ -46,16 +46,18 @@ class LargestCoefficients:
         cut = self._space.cut
 
         def largest(batch: Batch) -> tuple[Ints, Floats]:
+            pieces = batch.sides[0].pieces
+            numbers = self._space.piece_numbers(material, batch.cells, pieces)
             if batch.whole_degree is None:
-                values = law.scale(cut.sizes.anchor[:, cut.positions(batch.cells)])
+                values = law.scale(cut.pieces.anchors[:, pieces])
                 np.maximum.at(values, batch.rule.per_point(np.arange(len(values))), law.scale(batch.points))
-                return batch.cells, values
+                return numbers, values
             corners = batch.maps.corners
             samples = (1 - _OFF_THE_CORNERS) * corners + _OFF_THE_CORNERS * corners.mean(axis=1, keepdims=True)
-            return batch.cells, law.scale(samples).max(axis=0)
+            return numbers, law.scale(samples).max(axis=0)
 
-        for cells, values in map_batches(largest, Regions(cut, 0).volume(material)):
-            self.of_pieces[self._space.piece_numbers(material, cells)] = values
+        for numbers, values in map_batches(largest, Regions(cut, 0).volume(material)):
+            self.of_pieces[numbers] = values
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.system import Hierarchy, Prolongations, Subspace, System
 
 
-def make_system(space: ImmersedSpace, options: EifemOptions, assembled: LinearSystem, stiff: int | None) -> System:
-    """The system with its two subspaces. `stiff` is the stiff material, if there is one."""
+def make_system(space: ImmersedSpace, options: EifemOptions, assembled: LinearSystem, stiff: list[int]) -> System:
+    """The system with its two subspaces. `stiff` holds the stiff material, if there is one."""
     matrix = assembled.matrix.tocsr()
     cut = space.cut
     mesh = cut.mesh

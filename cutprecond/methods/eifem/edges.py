@@ -8,7 +8,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats
 from cutprecond.cut.chords import edge_materials
-from cutprecond.cut.cut_mesh import CUT, Faces
+from cutprecond.cut.cut_mesh import CUT
 from cutprecond.cut.face_sizes import face_areas
 from cutprecond.cut.linear_cut import LinearCut
 from cutprecond.fem.averages import Average
@@ -17,6 +17,7 @@ from cutprecond.fem.groups import BulkFaces, CutFaces, WholeFaces
 from cutprecond.fem.nitsche import Penalty
 from cutprecond.fem.regions import Region, Regions
 from cutprecond.fem.spaces.immersed import ImmersedSpace
+from cutprecond.mesh.base import Faces
 
 _WALL_DEGREE = 7
 """The degree of the rule on the walls, where it meets a user's formula."""
@@ -40,7 +41,7 @@ class Edges:
         once = (behind >= 0) & ((cut.labels[behind] != CUT) | (behind > cut.cells[:, None]))
         positions, numbers = np.nonzero(once)
         self._near = Faces(cut.cells[positions], numbers, behind[once])
-        self._walls = regions.wall_faces
+        self._walls = cut.mesh.wall_faces()
 
     def inner(self) -> Iterator[tuple[tuple[int, int], Region]]:
         """The inner edges, by the materials on their two sides."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from cutprecond.core.arrays import Floats
 from cutprecond.core.errors import InputError, Key
-from cutprecond.cut.cut_mesh import INTERFACE
+from cutprecond.cut.flat_pieces import INTERFACE
 from cutprecond.cut.linear_cut import LinearCut
 from cutprecond.methods.base import METHODS
 from cutprecond.physics.diffusion import Diffusion
@@ -27,7 +27,7 @@ def refuse_jump(finding: str, key: Key) -> NoReturn:
 
 def check_jumps(cut: LinearCut, roots: Floats, level_set: Field, problem: Diffusion) -> None:
     """Evaluate both jumps at true roots of φ, and along the chords where those lie on Γ."""
-    (rule,) = cut.pieces(slice(None), 3, [INTERFACE])
+    rule = cut.in_cells(slice(None), 3, INTERFACE)
     points = np.hstack([roots, rule.points])
     phi = level_set.expressions[0]
     h = cut.mesh.h

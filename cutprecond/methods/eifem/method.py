@@ -6,14 +6,13 @@ from typing import ClassVar
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.columns import ERROR, Column, Section
-from cutprecond.core.errors import InputError
 from cutprecond.cut.chords import through_true_roots
 from cutprecond.cut.linear_cut import cut_linearly
 from cutprecond.cut.quadrature import Quadrature
 from cutprecond.cut.rules import data_degree
 from cutprecond.fem.assembly import assemble
 from cutprecond.fem.averages import Average
-from cutprecond.fem.components import stiff_material
+from cutprecond.fem.components import stiff_materials
 from cutprecond.fem.functions import DiscreteFunction
 from cutprecond.fem.nitsche import Nitsche, Penalty
 from cutprecond.fem.regions import Regions
@@ -30,8 +29,9 @@ from cutprecond.methods.eifem.flux_errors import measure_flux_errors
 from cutprecond.methods.eifem.jumps import check_jumps, refuse_jump
 from cutprecond.methods.eifem.options import EifemOptions
 from cutprecond.physics import Problem
+from cutprecond.physics.by_region import stated
 from cutprecond.physics.diffusion import Diffusion
-from cutprecond.problem.field import Field
+from cutprecond.problem.partition import Partition
 
 
 @METHODS.register("eifem")
@@ -65,9 +65,8 @@ class Eifem(EifemOptions):
             region = edges.on_walls(condition.material.number)
             yield Nitsche(region, Average([condition.material.law]), penalty, condition.value, theta=self.theta)
 
-    def cut_and_discretise(self, mesh: Mesh, level_set: Field, problem: Diffusion) -> Discretisation:
-        if len(problem.wall_conditions) < len(problem.conditions):
-            raise InputError("`eifem` takes no condition but u on the walls; use `cutfem`", ("method", "type"))
+    def cut_and_discretise(self, mesh: Mesh, partition: Partition, problem: Diffusion) -> Discretisation:
+        level_set = partition.level_set()
         linear = cut_linearly(mesh, level_set)
         exact, roots = through_true_roots(linear, level_set)
         check_jumps(linear, roots, level_set, problem)
@@ -75,8 +74,8 @@ class Eifem(EifemOptions):
         space = ImmersedSpace(cut, problem.laws, [condition.value for condition in problem.wall_conditions])
         penalty = SafePenalty(self.penalty, space) if self.penalty_rule == "safe" else PointwisePenalty(self.penalty)
         terms = list(self.terms(Regions(cut, data_degree(2, mesh.cell_count)), problem, penalty))
-        system = make_system(space, self, assemble(space, terms), stiff_material(cut, problem.laws))
-        columns, remark = describe_cut(cut, problem)
+        system = make_system(space, self, assemble(space, terms), stiff_materials(cut, problem.laws))
+        columns, remark = describe_cut(cut, partition, problem)
         function = partial(_function, space, problem, terms)
         return Discretisation(
             system, {"u": space}, columns, lambda x: measure_flux_errors(function(x), terms), function, remark
@@ -90,9 +89,9 @@ class Eifem(EifemOptions):
 
     def check(self, setting: Setting) -> None:
         for name in ("jump", "flux_jump"):
-            stated = getattr(setting.problem, name)
-            if stated and stated.expression.is_constant and stated.expression.value:
-                refuse_jump(f"`problem.{name}` is {stated.expression.value:g}", ())
+            jump = stated(getattr(setting.problem, name), "inside/outside")
+            if jump and jump.is_constant and jump.value:
+                refuse_jump(f"`problem.{name}` is {jump.value:g}", ())
 
     def offers(self, problem: Problem) -> tuple[str, ...]:
         return "nodal", "constant"

@@ -94,7 +94,7 @@ class Multiplier(Method):
         hierarchy = Hierarchy(space.prolongations, space.refined_unknowns())
         matrix, rhs, _ = blocks["u", "u"]
         primal = System(matrix, rhs, domain.mesh.dim, space.components, hierarchy=hierarchy)
-        function = partial(TreeSolution, immersion, domain.level_set)
+        function = partial(TreeSolution, immersion, domain.partition.level_set)
         system = saddle_system(primal, constraints)
         columns = _columns(immersion)
         return Discretisation(system, immersion.spaces, columns, lambda x: measure(function(x)), function, remark)
@@ -130,7 +130,7 @@ class Multiplier(Method):
     def _immerse(self, domain: Domain, problem: Constrained) -> Immersion:
         assert isinstance(domain.mesh, Grid)
         grid = domain.mesh.whole
-        outline = make_outline(grid, domain.shape, domain.level_set)
+        outline = make_outline(grid, domain.shape, domain.partition.level_set)
         if problem.is_flow:
             check_flow(grid, outline, problem)
         multipliers = self._multipliers(outline, grid, domain.level, problem)

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
+from cutprecond.cut.cut_mesh import CUT
 from cutprecond.cut.quadrature import at_points
 from cutprecond.cut.subdivision import pieces_of, within_box
 from cutprecond.fem.batches import Batch
@@ -15,7 +16,7 @@ from cutprecond.fem.regions import Region
 from cutprecond.mesh.base import Maps
 from cutprecond.mesh.tree import Tree
 from cutprecond.methods.multiplier.immersion import Immersion
-from cutprecond.methods.solution import CUT_IN_PICTURES, POINTS_PER_BATCH, Fields, Simplices, Solution
+from cutprecond.methods.solution import POINTS_PER_BATCH, Fields, Simplices, Solution
 from cutprecond.problem.field import Field
 
 
@@ -63,6 +64,10 @@ class TreeSolution(Solution):
     def on(self, batch: Batch) -> Floats:
         return self.u.on(batch)
 
+    def materials(self, points: Floats) -> Ints:
+        level = self.level(points)
+        return np.where(np.isnan(level), -1, level >= 0).astype(np.int8)
+
     def level(self, points: Floats) -> Floats:
         level: Floats = self.level_set().where_defined(points)[0]
         return level
@@ -84,7 +89,8 @@ class TreeSolution(Solution):
         for material in range(self.material_count):
             yield from (partial(of, material, *batch) for batch in self.tree.batches(length))
 
-    def values(self, material: int, cells: Ints, points: Floats) -> Fields:
+    def values(self, simplices: Simplices, points: Floats) -> Fields:
+        material, cells, *_ = simplices
         problem = self.immersion.problem
         u = self._evaluate(self.u, cells, points)[:, 0]
         fields = {"velocity" if problem.is_flow else "u": u}
@@ -94,14 +100,15 @@ class TreeSolution(Solution):
             fields["error"] = u - [pair[material].where_defined(points)[0] for pair in problem.exact]
         return fields
 
-    def fluxes(self, material: int, cells: Ints, points: Floats) -> Fields:
+    def fluxes(self, simplices: Simplices, points: Floats) -> Fields:
+        cells = simplices.cells
         return {} if self.immersion.problem.is_flow else {"flux": -self._evaluate(self.u, cells, points)[0, 1:]}
 
     def mesh(self) -> tuple[Floats, Ints, Ints]:
         points, cells = self.tree.vertices()
         materials = np.where(self.level(points) < 0, 0, 1)[cells]
         is_whole = (materials == materials[:, :1]).all(axis=1)
-        return points.T, cells, np.where(is_whole, materials[:, 0], CUT_IN_PICTURES)
+        return points.T, cells, np.where(is_whole, materials[:, 0], CUT)
 
     def _evaluate(self, function: DiscreteFunction, leaves: Ints, points: Floats) -> Floats:
         return function.at(0, leaves, at_points(self.tree.maps(leaves), points))

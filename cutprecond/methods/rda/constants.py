@@ -4,7 +4,7 @@ On piecewise constants only the penalties remain of the form. So A₀ is the Lap
 weights a coarser mesh can take over without being cut.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,17 +19,18 @@ from cutprecond.fem.batches import Batch
 from cutprecond.fem.components import find_components
 from cutprecond.fem.integration import map_batches
 from cutprecond.fem.prolongation import constant_prolongations
-from cutprecond.fem.regions import WALLS, Regions, union
+from cutprecond.fem.regions import Regions, union
 from cutprecond.fem.spaces.pieces import DiscontinuousSpace, PieceFaces, Pieces
+from cutprecond.fem.surfaces import Walls
 from cutprecond.methods.dg.penalties import LargestCoefficients, face_scales, interface_scales
 from cutprecond.solvers.kernels.galerkin import galerkin
 from cutprecond.solvers.system import CoarseConstants, Constants, Hierarchy, System
 
 
 def make_constants(
-    space: DiscontinuousSpace, regions: Regions, largest: LargestCoefficients, stiff: int | None, strip: Ints
+    space: DiscontinuousSpace, regions: Regions, largest: LargestCoefficients, stiff: Sequence[int], strip: Ints
 ) -> Constants:
-    """What the preconditioner `low_order` needs. `stiff` is the stiff material, and `strip` as `Constants` has it."""
+    """What the preconditioner `low_order` needs. `stiff` are the stiff materials, and `strip` as `Constants` has it."""
     pieces = space.pieces
     coefficients = largest.of_pieces
     rest = _on_interface(space, coefficients) + _on_walls(space, regions, largest)
@@ -43,13 +44,13 @@ def make_constants(
     return Constants(system, coefficients * volumes(pieces.maps(np.arange(pieces.count))), strip, coarser)
 
 
-def prolongations(pieces: Pieces, matrix: sparse.csr_array, stiff: int | None) -> Iterator[sparse.csr_array]:
+def prolongations(pieces: Pieces, matrix: sparse.csr_array, stiff: Sequence[int]) -> Iterator[sparse.csr_array]:
     """The prolongations from continuous linear functions, for a matrix with one unknown in each piece."""
     components = find_components(matrix, pieces.materials, ~pieces.is_cut, stiff)
     return constant_prolongations(pieces.mesh, pieces.cells, components)
 
 
-def _system(pieces: Pieces, coefficients: Floats, rest: sparse.csr_array, stiff: int | None = None) -> System:
+def _system(pieces: Pieces, coefficients: Floats, rest: sparse.csr_array, stiff: Sequence[int] = ()) -> System:
     """A₀, from each piece's coefficient and the `rest`: the terms on Γ and on the walls."""
 
     def weigh(faces: PieceFaces) -> tuple[Ints, Ints, Floats]:
@@ -65,11 +66,10 @@ def _system(pieces: Pieces, coefficients: Floats, rest: sparse.csr_array, stiff:
 
 
 def _on_interface(space: DiscontinuousSpace, coefficients: Floats) -> sparse.csr_array:
-    cut = space.cut
-    (materials,) = cut.interfaces
-    first, second = (space.piece_numbers(material, cut.cells) for material in materials)
+    facets = space.cut.facets
+    first, second = space.of_cut_pieces[facets.pieces]
     mean = harmonic_mean(coefficients[first], coefficients[second])
-    weights = mean * cut.sizes.surface * interface_scales(cut.mesh.maps(cut.cells))
+    weights = mean * facets.areas * interface_scales(space.pieces.maps(first))
     return _laplacian(first, second, weights, space.piece_count)
 
 
@@ -77,10 +77,10 @@ def _on_walls(space: DiscontinuousSpace, regions: Regions, largest: LargestCoeff
     def weigh(batch: Batch) -> tuple[Ints, Floats]:
         assert batch.faces is not None
         weights = largest(batch) * face_scales([batch.maps], batch.faces) * batch.rule.measures()
-        return space.piece_numbers(batch.material, batch.cells), weights
+        return space.piece_numbers(batch.material, batch.cells, batch.sides[0].pieces), weights
 
     diagonal = np.zeros(space.piece_count)
-    walls = union(regions.surface(WALLS, material) for material in space.cut.materials)
+    walls = union(regions.surface(Walls(), material) for material in space.cut.materials)
     for pieces, weights in map_batches(weigh, walls):
         np.add.at(diagonal, pieces, weights)
     return sparse.diags_array(diagonal, format="csr")

@@ -13,7 +13,7 @@ from cutprecond.core.columns import CONDITION, Section, count_column
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA, Positive
 from cutprecond.fem.assembly import assemble
-from cutprecond.fem.components import stiff_material
+from cutprecond.fem.components import stiff_materials
 from cutprecond.fem.functions import DiscreteFunction
 from cutprecond.fem.nitsche import FluxTerms, JumpPenalty
 from cutprecond.fem.regions import Regions
@@ -33,7 +33,7 @@ from cutprecond.methods.rda.constants import make_constants, prolongations
 from cutprecond.methods.rda.patches import make_patches
 from cutprecond.physics import Problem
 from cutprecond.physics.diffusion import Diffusion
-from cutprecond.problem import field
+from cutprecond.problem.partition import Partition
 from cutprecond.solvers.differences import DifferenceForm
 from cutprecond.solvers.operator import Operator
 from cutprecond.solvers.system import Constants, Hierarchy, System
@@ -69,8 +69,8 @@ class Rda(Discontinuous):
         """Equation (14) of Li, Liu, Yang and Zhao. The patches do what a ghost penalty would."""
         yield from interior_penalty(regions, problem, self.penalty or 4.0 * self.degree, largest)
 
-    def cut_and_discretise(self, mesh: Mesh, level_set: field.Field, problem: Diffusion) -> Discretisation:
-        regions = self.cut_into_regions(mesh, level_set)
+    def cut_and_discretise(self, mesh: Mesh, partition: Partition, problem: Diffusion) -> Discretisation:
+        regions = self.cut_into_regions(mesh, partition, problem)
         cut = regions.cut
         broken = DiscontinuousSpace(cut, self.degree)
         patches = make_patches(broken, self._start(mesh.dim))
@@ -89,7 +89,7 @@ class Rda(Discontinuous):
         pieces = broken.pieces
         at_wall = mesh.combine_flags(mesh.on_boundary.view(np.uint8))[pieces.cells] > 0
         strip = np.flatnonzero(pieces.is_cut | at_wall)
-        stiff = stiff_material(cut, problem.laws)
+        stiff = stiff_materials(cut, problem.laws)
         hierarchy = Hierarchy(partial(prolongations, pieces, matrix, stiff), strip, stiff_levels=int(mesh.dim == 2))
         operator = DifferenceForm(matrix, row_sums)
         system = System(matrix, rhs, mesh.dim, hierarchy=hierarchy, extras={Operator: lambda: operator})
@@ -101,7 +101,7 @@ class Rda(Discontinuous):
         def measure(solution: Floats) -> dict[str, float]:
             return measure_dg_errors(function(solution), regions, largest)
 
-        columns, remark = describe_cut(cut, problem)
+        columns, remark = describe_cut(cut, partition, problem)
         columns |= {"patch_stability": patches.stability, "unmatched_cells": patches.unmatched}
         return Discretisation(system, {"u": space}, columns, measure, function, remark, too_coarse)
 
@@ -128,8 +128,8 @@ class Rda(Discontinuous):
 
 
 def _without_support(space: DiscontinuousSpace, reconstruction: Reconstruction) -> Mask:
-    """Which pieces (materials, cut cells) have no whole cell in their patch, nor at a vertex, to bound their flux."""
+    """Which of the cut's pieces have no whole cell in their patch, nor at a vertex, to bound their flux."""
     pieces = space.pieces
     all_cut = np.logical_and.reduceat(pieces.is_cut[reconstruction.members], reconstruction.starts[:-1])
-    unsupported: Mask = isolated_pieces(space.cut) & all_cut[pieces.numbers[:, space.cut.cells]]
+    unsupported: Mask = isolated_pieces(space.cut) & (all_cut[space.of_cut_pieces] | (space.cut.smooth is None))
     return unsupported

@@ -41,7 +41,7 @@ def make_patches(space: DiscontinuousSpace, start: int) -> Patches:
     """Patches of `start` pieces, grown to full rank, and then while their Λ exceeds twice the median."""
     pieces = space.pieces
     degree = space.element.degree
-    rings = Rings(pieces)
+    rings = Rings(space)
     monomials = centred_monomials(pieces.mesh.dim, degree)
     dependants = match_partners(pieces, rings)
     members = rings.nearest(np.arange(pieces.count), _GROWTH * start, np.ones(pieces.count, bool), pieces.count)

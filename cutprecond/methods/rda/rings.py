@@ -7,16 +7,18 @@ from cutprecond.core.jit import kernel
 from cutprecond.core.sparse import selection
 from cutprecond.core.threads import in_order, over_ranges, slices
 from cutprecond.cut.face_sizes import diameters
-from cutprecond.fem.spaces.pieces import Pieces
+from cutprecond.fem.spaces.pieces import DiscontinuousSpace
 
 _RESOLUTION = 1e6
 """Squared distances are rounded to the cell's squared diameter over this, so that rounding breaks no ties."""
 
 
 class Rings:
-    """The graph in which two pieces of one material are joined if they share a vertex."""
+    """The graph in which two pieces of one material are joined if they share a copy of a vertex."""
 
-    def __init__(self, pieces: Pieces) -> None:
+    def __init__(self, space: DiscontinuousSpace) -> None:
+        pieces = space.pieces
+
         def measure(batch: slice) -> Floats:
             maps = pieces.mesh.maps(pieces.cells[batch])
             return np.vstack([maps.origin + maps.jacobian.sum(axis=1) / (pieces.mesh.dim + 1), diameters(maps)])
@@ -24,11 +26,9 @@ class Rings:
         table = np.hstack(list(in_order(measure, slices(pieces.count, 20_000))))
         self.centres = np.ascontiguousarray(table[:-1].T)
         self.diameters = table[-1].copy()
-        count = len(pieces.numbers)  # each material has its own copy of every vertex
-        corners = count * pieces.mesh.vertices(pieces.cells).T + pieces.materials[:, None]
-        self._corners = np.ascontiguousarray(corners, np.int32)
+        self._corners = np.ascontiguousarray(space.node_copies(pieces.mesh.vertices(pieces.cells), 1).T, np.int32)
         owners = np.arange(pieces.count).repeat(self._corners.shape[1])
-        around = selection(self._corners.ravel(), owners, (count * pieces.mesh.vertex_count, pieces.count))
+        around = selection(self._corners.ravel(), owners, (self._corners.max() + 1, pieces.count))
         self._around = around.indptr, around.indices
 
     def nearest(self, pieces: Ints, count: int, among: Mask, rings: int) -> Ints:

@@ -7,9 +7,11 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, WithJsonSchema
 
 from cutprecond.core.arrays import Floats
+from cutprecond.core.errors import Key
 from cutprecond.core.options import Component, Registry
 from cutprecond.problem.expression import Expression
 from cutprecond.problem.samples import Lattice
+from cutprecond.problem.solids import Solid
 
 KEY = ("geometry", "shape")
 
@@ -23,7 +25,11 @@ class Shape(Component):
 
     @abstractmethod
     def level_set(self, mesh: Lattice) -> Expression:
-        """A function that is negative inside, for a mesh of this extent and fineness."""
+        """One function that is negative inside, for a mesh of this extent and fineness."""
+
+    @abstractmethod
+    def solid(self, mesh: Lattice, key: Key) -> Solid:
+        """The shape with its members apart, for such a mesh. `key` leads to it in the spec."""
 
     def remarks(self, box: Floats) -> Iterator[str]:
         """On what is allowed in this box (dim, 2), but is likely a slip."""

@@ -1,5 +1,6 @@
 """Unions, intersections and differences of shapes, which nest."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from functools import partial, reduce
 from typing import Self
@@ -7,10 +8,11 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from cutprecond.core.arrays import Floats
-from cutprecond.core.errors import InputError
+from cutprecond.core.errors import InputError, Key
 from cutprecond.problem.expression import Expression, apply
 from cutprecond.problem.samples import Lattice
 from cutprecond.problem.shapes.base import SHAPES, Shape, Shapes
+from cutprecond.problem.solids import AllOf, AnyOf, Solid, Without
 
 
 class _Combination(Shape):
@@ -26,6 +28,14 @@ class _Combination(Shape):
     def dim(self) -> int:
         return self.of[0].dim
 
+    def solid(self, mesh: Lattice, key: Key) -> Solid:
+        solids = [shape.solid(mesh, key) for shape in self.of]
+        return self._combine(solids) if len(solids) > 1 else solids[0]
+
+    @abstractmethod
+    def _combine(self, solids: list[Solid]) -> Solid:
+        """The combination of two or more."""
+
     def remarks(self, box: Floats) -> Iterator[str]:
         for shape in self.of:
             yield from shape.remarks(box)
@@ -37,6 +47,9 @@ class Union(_Combination):
 
     def level_set(self, mesh: Lattice) -> Expression:
         return reduce(partial(apply, "min"), (shape.level_set(mesh) for shape in self.of))
+
+    def _combine(self, solids: list[Solid]) -> Solid:
+        return AnyOf(solids)
 
     def members(self) -> Iterator[Shape]:
         for shape in self.of:
@@ -50,6 +63,9 @@ class Intersection(_Combination):
     def level_set(self, mesh: Lattice) -> Expression:
         return reduce(partial(apply, "max"), (shape.level_set(mesh) for shape in self.of))
 
+    def _combine(self, solids: list[Solid]) -> Solid:
+        return AllOf(solids)
+
 
 @SHAPES.register("difference")
 class Difference(_Combination):
@@ -58,3 +74,6 @@ class Difference(_Combination):
     def level_set(self, mesh: Lattice) -> Expression:
         first, *others = (shape.level_set(mesh) for shape in self.of)
         return reduce(partial(apply, "max"), (-phi for phi in others), first)
+
+    def _combine(self, solids: list[Solid]) -> Solid:
+        return Without(solids[0], AnyOf(solids[1:]))

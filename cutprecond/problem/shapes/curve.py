@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from cutprecond.core.arrays import Floats
-from cutprecond.core.errors import InputError
+from cutprecond.core.errors import InputError, Key
 from cutprecond.problem import field
 from cutprecond.problem.distances import lattice_around, sample_distance
 from cutprecond.problem.expression import Expression, sampled
@@ -15,9 +15,13 @@ from cutprecond.problem.formula import Formula
 from cutprecond.problem.polygon import Polygon
 from cutprecond.problem.samples import Lattice
 from cutprecond.problem.shapes.base import KEY, SHAPES, Shape
+from cutprecond.problem.solids import Implicit, Solid
 
 _CORNERS = 2**14
 _CORNERS_CHECKED = 509
+
+_MARGIN = 0.01
+"""The zeros of the sampled distance lie closer to the curve than this share of its size."""
 
 
 def _in_t(given: Any, info: ValidationInfo) -> Formula:
@@ -56,6 +60,12 @@ class Curve(Shape):
 
     def level_set(self, mesh: Lattice) -> Expression:
         return sampled(sample_distance(self._polygon, lattice_around(self._polygon, mesh)))
+
+    def solid(self, mesh: Lattice, key: Key) -> Solid:
+        points = self._polygon.points
+        margin = _MARGIN * np.ptp(points, axis=1).max()
+        bounds = np.array([points.min(axis=1) - margin, points.max(axis=1) + margin])
+        return Implicit(field.Field([self.level_set(mesh)], key), bounds)
 
     def at(self, t: Floats) -> Floats:
         return field.Field([self.x.expression, self.y.expression], KEY).components(t[None])

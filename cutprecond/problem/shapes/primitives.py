@@ -9,22 +9,36 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from cutprecond.core.arrays import Floats
-from cutprecond.core.errors import InputError
+from cutprecond.core.errors import InputError, Key
 from cutprecond.core.options import Count, Number, Positive, plain_name
+from cutprecond.problem import field
 from cutprecond.problem.expression import ZERO, Expression, apply, coordinate
 from cutprecond.problem.samples import Lattice
 from cutprecond.problem.shapes.base import SHAPES, Shape
+from cutprecond.problem.solids import Implicit, Solid
 
 Point = Annotated[tuple[Number, ...], Field(min_length=2, max_length=3)]
 
 
 class Primitive(Shape):
+    @property
+    @abstractmethod
+    def bounds(self) -> Floats:
+        """The lower and the upper corner of a box around it, (2, dim)."""
+
+    @property
+    @abstractmethod
+    def volume(self) -> float: ...
+
     @abstractmethod
     def formula(self) -> Expression:
         """Its level set, on any mesh."""
 
     def level_set(self, mesh: Lattice) -> Expression:
         return self.formula()
+
+    def solid(self, mesh: Lattice, key: Key) -> Solid:
+        return Implicit(field.Field([self.formula()], key), self.bounds, self.volume)
 
     def _need(self, dim: int, *names: str) -> None:
         for name in names:
@@ -34,6 +48,10 @@ class Primitive(Shape):
 
 def _offsets(centre: tuple[float, ...]) -> list[Expression]:
     return [coordinate(axis) - value for axis, value in enumerate(centre)]
+
+
+def _around(centre: tuple[float, ...], reach: Floats | float) -> Floats:
+    return np.array([np.subtract(centre, reach), np.add(centre, reach)])
 
 
 def _length(vector: list[Expression]) -> Expression:
@@ -48,6 +66,14 @@ class _Ball(Primitive):
     def _check_centre(self) -> Self:
         self._need(self.dim, "center")
         return self
+
+    @property
+    def bounds(self) -> Floats:
+        return _around(self.center, self.radius)
+
+    @property
+    def volume(self) -> float:
+        return math.pi * self.radius**self.dim * (1 if self.dim == 2 else 4 / 3)
 
     def formula(self) -> Expression:
         return _length(_offsets(self.center)) - self.radius
@@ -93,6 +119,14 @@ class Flower(Circle):
             raise InputError("must be less than the radius, or the curve crosses itself", ("amplitude",))
         return self
 
+    @property
+    def bounds(self) -> Floats:
+        return _around(self.center, self.radius + abs(self.amplitude))
+
+    @property
+    def volume(self) -> float:
+        return math.pi * (self.radius**2 + self.amplitude**2 / 2)
+
     def formula(self) -> Expression:
         x, y = _offsets(self.center)
         return super().formula() - apply("cos", apply("atan2", y, x) * self.petals) * self.amplitude
@@ -118,6 +152,14 @@ class Box(Primitive):
     @property
     def dim(self) -> int:
         return len(self.lower)
+
+    @property
+    def bounds(self) -> Floats:
+        return np.array([self.lower, self.upper])
+
+    @property
+    def volume(self) -> float:
+        return float(np.subtract(self.upper, self.lower).prod())
 
     def formula(self) -> Expression:
         planes = [*(-offset for offset in _offsets(self.lower)), *_offsets(self.upper)]
@@ -155,6 +197,12 @@ class _Round(Primitive):
         first = (first - first @ axis * axis) / math.sqrt(1 - (first @ axis) ** 2)
         return np.array([first, np.cross(axis, first), axis])
 
+    def _reach(self, radius: float, height: float) -> Floats:
+        """How far a cylinder of this radius and half length reaches from the centre, along x, y and z."""
+        first, second, axis = self.frame
+        reach: Floats = radius * np.hypot(first, second) + height * np.abs(axis)
+        return reach
+
     def _cylindrical(self) -> tuple[Expression, Expression]:
         """The distance from the axis, and the height along it."""
         offsets = _offsets(self.center)
@@ -175,6 +223,14 @@ class Torus(_Round):
             raise InputError("must be less than `radius`, or the tube crosses itself", ("tube_radius",))
         return self
 
+    @property
+    def bounds(self) -> Floats:
+        return _around(self.center, self._reach(self.radius, 0) + self.tube_radius)
+
+    @property
+    def volume(self) -> float:
+        return 2 * math.pi**2 * self.radius * self.tube_radius**2
+
     def formula(self) -> Expression:
         distance, height = self._cylindrical()
         return _length([distance - self.radius, height]) - self.tube_radius
@@ -186,6 +242,14 @@ class Cylinder(_Round):
 
     radius: Positive = Field(description="Its radius.")
     length: Positive = Field(description="From end to end. The centre lies midway.")
+
+    @property
+    def bounds(self) -> Floats:
+        return _around(self.center, self._reach(self.radius, self.length / 2))
+
+    @property
+    def volume(self) -> float:
+        return math.pi * self.radius**2 * self.length
 
     def formula(self) -> Expression:
         distance, height = self._cylindrical()

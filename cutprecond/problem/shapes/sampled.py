@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
 
 from cutprecond.core.arrays import Floats
-from cutprecond.core.errors import InputError
+from cutprecond.core.errors import InputError, Key
 from cutprecond.core.options import FileName, Number, as_list, read_input
+from cutprecond.problem import field
 from cutprecond.problem.array_files import read_array
 from cutprecond.problem.expression import Expression, sampled
+from cutprecond.problem.pixels import Pixels
 from cutprecond.problem.samples import Lattice, Samples, extrapolated
 from cutprecond.problem.segmentation import Selection, interpret
 from cutprecond.problem.shapes.base import SHAPES, Shape
+from cutprecond.problem.solids import Implicit, Solid, everywhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +84,11 @@ class Sampled(Shape):
 
     def level_set(self, mesh: Lattice) -> Expression:
         return sampled(_over_box(self._array, mesh.lower, mesh.upper))
+
+    def solid(self, mesh: Lattice, key: Key) -> Solid:
+        if self._array.values.dtype == bool:
+            return Pixels(self._array.values, np.array([mesh.lower, mesh.upper]))
+        return Implicit(field.Field([self.level_set(mesh)], key), everywhere(self.dim))
 
 
 def _read_array(path: Path, selection: Selection, dim: int | None) -> _Array:

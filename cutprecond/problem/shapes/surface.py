@@ -7,13 +7,14 @@ import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from cutprecond.core.arrays import Floats
-from cutprecond.core.errors import InputError
+from cutprecond.core.errors import InputError, Key
 from cutprecond.core.options import FileName, read_input
 from cutprecond.problem.distances import lattice_around, sample_distance
 from cutprecond.problem.expression import Expression, sampled
 from cutprecond.problem.samples import Lattice
 from cutprecond.problem.shapes.base import SHAPES, Shape
-from cutprecond.problem.triangles import Triangles, read_triangles
+from cutprecond.problem.solids import Solid
+from cutprecond.problem.triangles import Polyhedron, Triangles, read_triangles
 
 
 @SHAPES.register("surface")
@@ -56,3 +57,6 @@ class Triangulated(Shape):
 
     def level_set(self, mesh: Lattice) -> Expression:
         return sampled(sample_distance(self._triangles, lattice_around(self._triangles, mesh)))
+
+    def solid(self, mesh: Lattice, key: Key) -> Solid:
+        return Polyhedron(self._triangles)

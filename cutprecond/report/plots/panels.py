@@ -9,10 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from cutprecond.core.arrays import Floats
 from cutprecond.report.plots.series import plain
 from cutprecond.report.views import View, pixel_centres
 
-_CELL_COLOURS = np.array(["#c6dbef", "#ffffff", "#fdd49e"])
+_CELL_COLOURS = np.array(["#c6dbef", "#ffffff", "#fdd49e", "#c7e9c0", "#dadaeb", "#fcc5c0", "#d9d9d9", "#ffffb3"])
+"""Of the first region, `outside`, the cut cells, and in turn the other regions."""
+
+_OWN_COLOURS = 3
 _MAX_PANELS = 12
 
 
@@ -65,7 +69,9 @@ def _mesh(axes: Axes, view: View) -> None:
     corners = view.arrays["corners"]
     polygons = corners[:, [0, 1, 3, 2]] if corners.shape[1] == 4 else corners
     width = min(0.5, 25 / math.sqrt(len(polygons)))
-    colours = list(_CELL_COLOURS[view.arrays["labels"]])
+    labels = view.arrays["labels"]
+    in_turn = _OWN_COLOURS + (labels - _OWN_COLOURS) % (len(_CELL_COLOURS) - _OWN_COLOURS)
+    colours = list(_CELL_COLOURS[np.minimum(labels, in_turn)])
     axes.add_collection(PolyCollection(list(polygons), facecolors=colours, edgecolors="#707070", linewidths=width))
     _interface(axes, view, "#b30000")
 
@@ -77,13 +83,37 @@ def _sparsity(axes: Axes, view: View) -> None:
 
 
 def _interface(axes: Axes, view: View, colour: str) -> None:
-    level = view.arrays["level"]
     extent = view.arrays["extent"]
     names = str(view.arrays["axes"])
-    if (level < 0).any() and (level > 0).any():
-        axes.contour(*pixel_centres(view.arrays["extent"], level.shape), level, [0], colors=colour, linewidths=0.9)
+    for level in _levels(view):
+        if (level < 0).any() and (level > 0).any():
+            axes.contour(*pixel_centres(extent, level.shape), level, [0], colors=colour, linewidths=0.9)
+    if "names" in view.arrays:
+        _name_regions(axes, view)
     axes.set(xlim=extent[:2], ylim=extent[2:], xlabel=names[0], ylabel=names[1])
     axes.set_aspect("equal" if 0.05 < _shape(view) < 20 else "auto")
+
+
+def _levels(view: View) -> list[Floats]:
+    """Functions whose zeros make up Γ."""
+    if "level" in view.arrays:
+        return [view.arrays["level"]]
+    materials = view.arrays["materials"]
+    return [np.where(materials < 0, np.nan, (materials == own) - 0.5) for own in range(materials.max())]
+
+
+def _name_regions(axes: Axes, view: View) -> None:
+    """Write each region's name where it is thickest."""
+    from scipy.ndimage import distance_transform_edt
+
+    materials = view.arrays["materials"]
+    x, y = pixel_centres(view.arrays["extent"], materials.shape)
+    backing = {"facecolor": "white", "alpha": 0.75, "edgecolor": "none", "pad": 1.5}
+    for number, name in enumerate(view.arrays["names"]):
+        if (materials == number).any():
+            depths = distance_transform_edt(np.pad(materials == number, 1))[1:-1, 1:-1]
+            line, column = divmod(int(depths.argmax()), len(x))
+            axes.text(x[column], y[line], plain(str(name)), ha="center", va="center", fontsize="small", bbox=backing)
 
 
 def _shape(view: View) -> float:

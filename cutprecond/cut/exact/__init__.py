@@ -1,0 +1,1 @@
+"""Cutting by the true geometry, member by member: with its edges, junctions and thin parts."""

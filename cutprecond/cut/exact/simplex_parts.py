@@ -1,0 +1,225 @@
+"""The connected parts of each material in the simplices that Γ touches.
+
+Flat members divide a simplex into leaves, and curved ones divide a leaf into *atoms*, on each of which every member has
+one sign. An atom's material is that of a point in it. So Γ is where atoms of different materials touch: a seam between
+two members of a union is none, and Γ has no holes even if a sliver gets the wrong material.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints, distinct, largest_of, sums_of
+from cutprecond.core.errors import CaseError, Status
+from cutprecond.core.lists import Lists
+from cutprecond.core.threads import in_order
+from cutprecond.cut.exact.contacts import Contacts, components, grow_forest
+from cutprecond.cut.exact.curved import Signed, divide_by_curves
+from cutprecond.cut.exact.flat import Trees, divide_by_planes, face_planes, overlay
+from cutprecond.cut.exact.fragments import Fragments, add_up
+from cutprecond.cut.exact.members import Members
+from cutprecond.cut.quadrature import face_vertices
+from cutprecond.cut.vectors import in_space
+from cutprecond.mesh.base import Mesh
+from cutprecond.problem.field import format_point
+
+BITS = 31
+"""An atom's key is its leaf, shifted by this many bits, plus a bit for each negative member in its simplex's list."""
+
+WALL = -1
+"""The second side of a contact on a wall. That of one with a simplex s which Γ does not touch is −2 − s."""
+
+SPECK = 1e-5
+"""A contact whose area is less than this share of a tie, in cells, is an artefact of rounding."""
+
+_WORK_PER_BATCH = 4000
+"""Simplices and flat members. A curved member counts `_CURVED_WORK` times."""
+
+_CURVED_WORK = 2
+
+
+@dataclass(frozen=True)
+class Cutter:
+    """What cutting needs to know. A simplex's *place* is that among the `members.cells`."""
+
+    mesh: Mesh  # of simplices
+    members: Members
+    materials_at: Callable[[Floats], Ints]
+    degree: int  # of the polynomials that the fragments must integrate
+    tie: float  # the share of a cell below which a thickness counts as zero
+
+
+class Atoms(NamedTuple):
+    """Which part each point of the simplices lies in."""
+
+    trees: Trees
+    keys: Ints  # of the atoms, ascending
+    parts: Ints  # of each atom
+    main_parts: Ints  # for each leaf, that of its largest atom
+
+    def parts_of(self, leaves: Ints, negative: Ints) -> Ints:
+        """The parts of some atoms. One that was too small to be seen in its simplex goes with its leaf."""
+        keys = leaves << BITS | negative
+        places = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+        return np.where(self.keys[places] == keys, self.parts[places], self.main_parts[leaves])
+
+
+class Parts(NamedTuple):
+    """The parts of some simplices, in the order of those."""
+
+    places: Ints  # of each one's simplex
+    materials: Ints
+    volumes: Floats
+    points: Floats  # (parts, 3): one in each
+    fragments: list[Fragments]
+    contacts: Contacts  # within the simplices
+    atoms: Atoms
+
+
+def find_parts(cutter: Cutter) -> Parts:
+    """Divide every simplex that has members."""
+    members = cutter.members
+    if (crowded := members.curved_lists.lengths > BITS).any():
+        where = format_point(cutter.mesh.centres(members.cells[crowded])[:, 0])
+        raise CaseError(
+            Status.UNRESOLVED, f"more than {BITS} curved surfaces cross the cell at {where}; refine the mesh"
+        )
+    return _join(list(in_order(lambda places: _divide(cutter, places), _batches(members))))
+
+
+def find_face_contacts(cutter: Cutter, atoms: Atoms) -> Contacts:
+    """The contacts on all faces of those simplices, once each."""
+    return Contacts.join(list(in_order(lambda places: _across(cutter, atoms, places), _batches(cutter.members))))
+
+
+def _batches(members: Members) -> list[Ints]:
+    work = np.cumsum(1 + members.flat_lists.lengths + _CURVED_WORK * members.curved_lists.lengths)
+    return np.split(np.arange(len(work)), np.flatnonzero(np.diff(work // _WORK_PER_BATCH)) + 1)
+
+
+def _divide(cutter: Cutter, places: Ints) -> Parts:
+    """The parts of a batch, with parts and leaves numbered from 0."""
+    members = cutter.members
+    maps = cutter.mesh.maps(members.cells[places])
+    trees, simplices, touching = divide_by_planes(maps, members.flat_lists.take(places), members.flat, cutter.tie)
+
+    def divide(fragments: Fragments, leaves: Ints) -> tuple[list[Signed], Signed, Ints]:
+        lists = members.curved_lists.take(places[trees.leaf_cells[leaves]])
+        return divide_by_curves(fragments, lists, members.curved, cutter.mesh.dim, cutter.degree)
+
+    within, (points, below), slots = divide(simplices, simplices.owners)
+    keys = [simplices.owners[block.owners] << BITS | negative for block, negative in within]
+    inner = simplices.owners[points.owners] << BITS | below
+    surfaces = [(points, np.array([inner, inner ^ 1 << slots]))]
+    for block, negative in divide(touching.fragments, touching.leaves[0])[0]:
+        surfaces.append((block, touching.leaves[:, block.owners] << BITS | negative))
+    whole_leaves = np.arange(len(trees.leaf_cells)) << BITS
+    atom_keys = distinct(np.concatenate([*keys, *(sides.ravel() for _, sides in surfaces), whole_leaves]))
+    volumes = [
+        own.fragments._replace(owners=np.searchsorted(atom_keys, k)) for own, k in zip(within, keys, strict=True)
+    ]
+    contacts = Contacts.of([(block, np.searchsorted(atom_keys, sides), -1) for block, sides in surfaces])
+
+    cells = trees.leaf_cells[atom_keys >> BITS]
+    sums = add_up(volumes, len(atom_keys))
+    hosts = _absorb_slivers(cells, sums.measures, contacts, cutter.tie * maps.h[cells])
+    materials = cutter.materials_at(np.ascontiguousarray(sums.points[hosts, : cutter.mesh.dim].T))
+    first, second = materials[contacts.sides]
+    is_seam = first == second
+    is_real = contacts.areas > SPECK * cutter.tie * maps.h[cells[contacts.sides[0]]] ** (cutter.mesh.dim - 1)
+    parts = components(len(hosts), np.hstack([[np.arange(len(hosts)), hosts], contacts.sides[:, is_seam & is_real]]))
+    main = largest_of(parts, sums.measures)
+    return Parts(
+        places[cells[main]],
+        materials[main],
+        sums_of(parts, sums.measures),
+        sums.points[main],
+        [block.given_to(parts) for block in volumes],
+        contacts.take(~is_seam).renumbered(parts).merged(),
+        Atoms(trees, atom_keys, parts, parts[largest_of(atom_keys >> BITS, sums.measures)]),
+    )
+
+
+def _absorb_slivers(cells: Ints, volumes: Floats, contacts: Contacts, least: Floats) -> Ints:
+    """For each atom, the one whose material it takes: itself, or a neighbour if it is thinner than the `least`."""
+    areas = np.bincount(contacts.sides.ravel(), np.tile(contacts.areas, 2), len(volumes))
+    largest = largest_of(cells, volumes)
+    is_thick = volumes > least * areas / 2
+    is_thick[largest] = True
+    hosts = np.where(is_thick, np.arange(len(volumes)), largest[cells])
+    for slivers, neighbours, _ in grow_forest(is_thick, contacts.sides, contacts.areas):
+        hosts[slivers] = hosts[neighbours]
+    return hosts
+
+
+def _join(batches: Sequence[Parts]) -> Parts:
+    """The parts of all batches."""
+    parts = leaves = 0
+    fragments = []
+    contacts = []
+    atoms = []
+    for batch in batches:
+        fragments += [block._replace(owners=block.owners + parts) for block in batch.fragments]
+        contacts.append(batch.contacts._replace(sides=batch.contacts.sides + parts))
+        atoms.append((batch.atoms.keys + (leaves << BITS), batch.atoms.parts + parts, batch.atoms.main_parts + parts))
+        parts += len(batch.places)
+        leaves += len(batch.atoms.main_parts)
+    trees = Trees.join([batch.atoms.trees for batch in batches])
+    places, materials, volumes, points = map(np.concatenate, zip(*(batch[:4] for batch in batches), strict=True))
+    keys, atom_parts, main_parts = map(np.concatenate, zip(*atoms, strict=True))
+    all_atoms = Atoms(trees, keys, atom_parts, main_parts)
+    return Parts(places, materials, volumes, points, fragments, Contacts.join(contacts), all_atoms)
+
+
+def _across(cutter: Cutter, atoms: Atoms, places: Ints) -> Contacts:
+    """The contacts on the faces of a batch, but for those that it shares with an earlier simplex."""
+    mesh = cutter.mesh
+    listed = cutter.members.cells
+    cells = listed[places]
+    behind = mesh.neighbours(cells).T
+    others = np.minimum(np.searchsorted(listed, behind), len(listed) - 1)
+    others[listed[others] != behind] = -1
+    own, numbers = np.nonzero((others < 0) | (others > places[:, None]))
+    pairs = np.array([places[own], others[own, numbers]])
+    maps = mesh.maps(cells)
+    corners = in_space(maps.corners[:, face_vertices(mesh.dim, numbers), own].T)
+    touching = overlay(atoms.trees, pairs, corners, face_planes(maps)[own, numbers, :3])
+
+    lists, bits_behind = _both_lists(cutter.members.curved_lists, pairs)
+    faces = touching.fragments.owners
+    swept = divide_by_curves(touching.fragments, lists.take(faces), cutter.members.curved, mesh.dim, cutter.degree)
+    blocks: list[tuple[Fragments, Ints, Ints | int]] = []
+    for block, negative in swept.within:
+        face = faces[block.owners]
+        first, second = touching.leaves[:, block.owners]
+        here = negative & (1 << cutter.members.curved_lists.lengths[pairs[0, face]]) - 1
+        there = np.zeros_like(negative)
+        for slot in range(lists.lengths.max(initial=0)):
+            there |= (negative >> slot & 1) * bits_behind[face, slot]
+        unlisted = WALL - 1 - behind[own, numbers][face]
+        sides = np.array([atoms.parts_of(first, here), np.where(second < 0, unlisted, atoms.parts_of(second, there))])
+        blocks.append((block, sides, numbers[face]))
+    return Contacts.of(blocks)
+
+
+def _both_lists(lists: Lists, pairs: Ints) -> tuple[Lists, Ints]:
+    """The curved members of the simplices on both sides of each face, beginning with the list of the first.
+
+    Also returns, for each face and slot, that member's bit in the list of the second simplex, or 0.
+    """
+    here = lists.take(pairs[0])
+    there = lists.take(np.where(pairs[1] < 0, pairs[0], pairs[1]))
+    width = int(lists.members.max(initial=0)) + 1
+    keys_here = here.owners * width + here.members
+    keys_there = there.owners * width + there.members
+    keys = np.concatenate([keys_here, keys_there[~np.isin(keys_there, keys_here, assume_unique=True)]])
+    both = Lists.of(keys // width, keys % width, pairs.shape[1])
+    keys = both.owners * width + both.members
+    order = np.argsort(keys)
+    found = order[np.searchsorted(keys[order], keys_there)]
+    bits = np.zeros((pairs.shape[1], both.lengths.max(initial=0)), np.int64)
+    slots_there = np.arange(len(keys_there)) - there.starts[there.owners]
+    bits[there.owners, found - both.starts[there.owners]] = 1 << slots_there
+    return both, bits

@@ -1,0 +1,58 @@
+"""Keeping the matrix regular in layers that are far thinner than a cell.
+
+In a layer of the thickness t, the polynomial of degree k in the normal direction has an energy of about t^(2k−1), and
+Nitsche's penalty one of up to γ/t. Rounding the penalty would swamp the polynomial, and could make it negative.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cutprecond.cut.cut_mesh import Cut
+from cutprecond.fem.basis import LocalBasis
+from cutprecond.fem.batches import Batch
+from cutprecond.fem.groups import PiecesOf
+from cutprecond.fem.law import Law, for_each_component
+from cutprecond.fem.regions import Region
+from cutprecond.fem.terms import Local, Term
+
+_THIN = 0.05
+"""In thicker layers, rounding spares all polynomials up to degree 4."""
+
+_ROUNDING = 1e-14
+"""The share of the penalty that its rounding errors stay below."""
+
+
+@dataclass(frozen=True)
+class ThinLayers(Term):
+    """A penalty of the size of those rounding errors on the part of u that is not linear, in thin layers."""
+
+    cut: Cut
+    law: Law
+    gamma: float
+
+    @staticmethod
+    def of(cut: Cut, material: int, law: Law, gamma: float) -> "ThinLayers":
+        """The term in one material, for Nitsche's penalty γ. Its region is mostly empty."""
+        if cut.thickness is None or not (cut.thickness < _THIN).any():
+            return ThinLayers(Region(), cut, law, gamma)
+        pieces = PiecesOf(cut, 0, material, as_whole_cells=True, only=cut.thickness < _THIN)
+        return ThinLayers(Region.of(pieces, material), cut, law, gamma)
+
+    @property
+    def vanishes_on_constants(self) -> bool:
+        return True
+
+    @property
+    def is_symmetric(self) -> bool:
+        return True
+
+    def local(self, batch: Batch, u: LocalBasis, v: LocalBasis) -> Local:
+        assert self.cut.thickness is not None
+        nodes = v.side.element.exponents
+        linear = np.column_stack([np.ones(len(nodes)), nodes])
+        not_linear = np.eye(len(nodes)) - linear @ np.linalg.pinv(linear)
+        pieces = batch.sides[0].pieces
+        penalty = self.gamma * self.law.scale(self.cut.pieces.anchors[:, pieces]) / self.cut.thickness[pieces]
+        sizes = _ROUNDING * penalty * batch.maps.h ** (self.cut.mesh.dim - 2)
+        return Local(for_each_component(sizes[:, None, None] * not_linear, self.law.components))

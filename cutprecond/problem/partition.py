@@ -1,0 +1,60 @@
+"""The division of space into named materials."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.problem.field import Field
+from cutprecond.problem.solids import Implicit, Solid, everywhere
+
+INSIDE_NAME = "inside"
+"""The name of the one solid that `geometry.shape` or `geometry.level_set` gives."""
+
+OUTSIDE_NAME = "outside"
+"""The name of what lies in no solid."""
+
+TWO_SIDES = (INSIDE_NAME, OUTSIDE_NAME)
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Each point belongs to the first solid that holds it, or else to `outside`."""
+
+    solids: Mapping[str, Solid]
+    names: tuple[str, ...]  # of all materials, in the order of their numbers
+    level_set: Callable[[], Field]  # one function that is negative in all solids. On demand, as sampling takes time
+
+    @staticmethod
+    def of(level_set: Field, dim: int) -> "Partition":
+        """The two sides of a level set."""
+        return Partition({INSIDE_NAME: Implicit(level_set, everywhere(dim))}, TWO_SIDES, lambda: level_set)
+
+    def starting_with(self, names: Sequence[str]) -> "Partition":
+        """The same, numbered so that these materials come first."""
+        return replace(self, names=(*names, *(name for name in self.names if name not in names)))
+
+    def materials(self, points: Floats) -> Ints:
+        """The number of the material at each of some points (dim, n)."""
+        materials = np.full(points.shape[1], self.names.index(OUTSIDE_NAME), np.int8)
+        for name, solid in reversed(list(self.solids.items())):
+            materials[solid.holds(points)] = self.names.index(name)
+        return materials
+
+    def parts(self) -> Iterator[Solid]:
+        """The level sets and the sets of polygons on which Γ lies."""
+        for solid in self.solids.values():
+            yield from solid.parts()
+
+    @cached_property
+    def smooth(self) -> Field | None:
+        """The level set, if a single one without kinks makes both materials. It is negative in material 0."""
+        if len(self.solids) != 1:
+            return None
+        (solid,) = self.solids.values()
+        if not isinstance(solid, Implicit) or solid.level_set.expressions[0].has_kinks:
+            return None
+        level_set = solid.level_set
+        return level_set if self.names[1] == OUTSIDE_NAME else Field([-level_set.expressions[0]], level_set.key)
