@@ -13,6 +13,7 @@ import cutprecond
 from cutprecond.mesh.grid import Grid
 from cutprecond.problem.field import Field
 from cutprecond.problem.formula import Scope
+from cutprecond.problem.partition import Partition
 from cutprecond.study.loading import load_study
 
 ROOT = Path(__file__).parent.parent
@@ -33,6 +34,15 @@ CUTTING = {
 
 def field(text):
     return Field([Scope().parse(text)], ("geometry", "level_set"))
+
+
+def partition(text, dim):
+    return Partition.of(field(text), dim)
+
+
+def measures(cut):
+    """The volume of material 0, and the area of Γ."""
+    return cut.volume(0), cut.facets.areas.sum()
 
 
 def tetrahedra():
@@ -67,11 +77,27 @@ def cuboid(lower, upper):
     return points, quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
 
 
-def solve(*args, **kwargs):
-    """The rows of `spec(...)`, which must all converge."""
-    rows = cutprecond.run(spec(*args, **kwargs))
+def write_stl(name, *surfaces):
+    """Surfaces, each as points and triangles, in one text STL file, which keeps all digits."""
+    lines = ["solid part"]
+    for points, faces in surfaces:
+        for corners in np.asarray(points, float)[faces].tolist():
+            vertices = [f"vertex {x!r} {y!r} {z!r}" for x, y, z in corners]
+            lines += ["facet normal 0 0 0", "outer loop", *vertices, "endloop", "endfacet"]
+    Path(name).write_text("\n".join([*lines, "endsolid part", ""]))
+    return {"type": "surface", "file": name}
+
+
+def converged(data):
+    """The rows of a spec, which must all converge."""
+    rows = cutprecond.run(data)
     assert list(rows.status) == ["converged"] * len(rows), list(rows.message)
     return rows
+
+
+def solve(*args, **kwargs):
+    """The rows of `spec(...)`, which must all converge."""
+    return converged(spec(*args, **kwargs))
 
 
 def on_square_mesh(data, levels):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import binary_erosion
 
+import campaign
 import cutprecond
 from support import CUTTING, shaped
 
@@ -50,7 +51,7 @@ def random_specs(dim, cells, box=(-1, 1), **options):
 
 
 def verdict(data):
-    """`right`, `refused`, or `warned` of the corners of Γ that spoil it. Anything else fails the test."""
+    """`right` or `refused`. Anything else fails the test."""
     try:
         row = cutprecond.run(data | {"solver": {"tolerance": 1e-11}}).iloc[0]
     except cutprecond.InputError as error:
@@ -59,10 +60,8 @@ def verdict(data):
     if row.status == "unresolved":
         return "refused"
     assert row.status == "converged", (data, row.message)
-    if row.error_h1 < RIGHT:
-        return "right"
-    assert "corners or tight bends" in str(row.get("message")), (data, row.error_h1)
-    return "warned"
+    assert row.error_h1 < RIGHT, data
+    return "right"
 
 
 def assert_right(specs, share=1.0):
@@ -72,9 +71,18 @@ def assert_right(specs, share=1.0):
 
 @pytest.mark.parametrize("method", CUTTING)
 def test_random_plane_geometries(method):
-    """The rules on a flat Γ are exact. Those on a curved one are not at cusps, where shapes touch."""
+    """`rda` cannot fit a polynomial to a part that has too few cells."""
     specs = random_specs(2, (8, 24), method=CUTTING[method], problem={"exact": "1 + x - 2*y"})
-    assert_right(specs, 0.8 if method in ("cutfem_2", "rda", "cutdg") else 1.0)
+    assert_right(specs, 0.9 if method == "rda" else 1.0)
+
+
+@pytest.mark.parametrize(("dim", "numbers"), [(2, range(150)), (3, range(100))])
+@pytest.mark.parametrize("regions", [False, True], ids=["two sides", "regions"])
+def test_a_slice_of_the_campaign(dim, numbers, regions):
+    """It also draws specs that must be refused, such as empty shapes and floating parts."""
+    verdicts = {k: campaign.judge(data)[0] for k, _, data in campaign.cases(7, numbers, dim, regions=regions)}
+    assert not {k: found for k, found in verdicts.items() if found not in ("right", "refused")}
+    assert Counter(verdicts.values())["right"] >= 0.8 * len(verdicts) > 0
 
 
 SOLID = {"inside": "1 + x - 2*y + z", "outside": "3*x + y"}

@@ -9,7 +9,7 @@ from cutprecond.core.errors import InputError
 from cutprecond.fem.regions import Regions
 from cutprecond.fem.surfaces import Border
 from cutprecond.physics.conditions import REST
-from cutprecond.physics.diffusion import Condition, Diffusion, Flux
+from cutprecond.physics.diffusion import Condition, Diffusion, Value
 from cutprecond.problem.field import format_point
 
 
@@ -30,7 +30,7 @@ def refuse_missing_surfaces(regions: Regions, problem: Diffusion) -> None:
 
 def may_float(problem: Diffusion) -> bool:
     """Whether a part of the domain may have no value of u on its boundary."""
-    return any(isinstance(condition, Flux) for condition in problem.conditions)
+    return not all(isinstance(condition, Value) for condition in problem.conditions)
 
 
 def refuse_floating(problem: Diffusion, floating: Ints, locate: Callable[[Ints], Floats]) -> None:

@@ -5,15 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cutprecond.cut.cut_mesh import INSIDE, INTERFACE, OUTSIDE
-from cutprecond.cut.flat_pieces import on_pieces
+from cutprecond.cut.flat_pieces import INSIDE, INTERFACE, OUTSIDE, on_pieces
 from cutprecond.cut.linear_cut import cut_linearly
 from cutprecond.cut.quadrature import on_cells, on_faces
 from cutprecond.cut.rules import ReferenceCell, simplex_rule
 from cutprecond.fem.element import lagrange
 from cutprecond.mesh.grid import Grid
 from cutprecond.mesh.simplices import SimplexMesh
-from support import field
+from support import field, measures
 
 ALL = slice(None)
 
@@ -46,9 +45,9 @@ def test_the_pieces_of_a_simplex_fill_it(dim, data):
 def test_divergence_theorem(dim, radius):
     ball = " + ".join(f"({axis} - 0.5)^2" for axis in "xyz"[:dim])
     cut = cut_linearly(Grid([0] * dim, [1] * dim, [8, 12, 10][:dim]), field(f"sqrt({ball}) - {radius}"))
-    ds = cut.pieces(ALL, 3, [INTERFACE])[0]
+    ds = cut.in_cells(ALL, 3, INTERFACE)
     volumes = (
-        cut.pieces(ALL, 2, [INSIDE])[0],
+        cut.in_cells(ALL, 2, INSIDE),
         on_cells(cut.mesh.maps(np.flatnonzero(cut.labels == 0)), simplex_rule(dim, 2)),
     )
     for axis in range(dim):
@@ -64,7 +63,7 @@ def test_divergence_theorem(dim, radius):
 )
 def test_an_interface_along_faces_counts_once(dim, scale, plane, n, volume, surface):
     cut = cut_linearly(unit_grid(dim, n), field(f"{scale} * ({plane})"))
-    assert cut.measure() == pytest.approx((volume if scale > 0 else 1 - volume, surface), rel=1e-13)
+    assert measures(cut) == pytest.approx((volume if scale > 0 else 1 - volume, surface), rel=1e-13)
     assert cut.fitted.any(axis=0).all()
 
 
@@ -83,10 +82,10 @@ def rectangle(x0, x1, y0, y1):
 @pytest.mark.parametrize("left", [0.2, 0.4], ids=["overlapping", "abutting"])
 def test_shapes_that_share_an_edge(left):
     union = field(f"min({rectangle(0.2, 0.4, 0.2, 0.8)}, {rectangle(left, 0.8, 0.4, 0.6)})")
-    assert cut_linearly(unit_grid(2, 10), union).measure() == pytest.approx((0.2, 2.4))
+    assert measures(cut_linearly(unit_grid(2, 10), union)) == pytest.approx((0.2, 2.4))
     cut = cut_linearly(unit_grid(2, 257), union)
-    ds = cut.pieces(ALL, 0, [INTERFACE])[0]
-    assert cut.measure() == pytest.approx((0.2, 2.4), rel=0.01)
+    ds = cut.in_cells(ALL, 0, INTERFACE)
+    assert measures(cut) == pytest.approx((0.2, 2.4), rel=0.01)
     np.testing.assert_allclose(ds.normals @ ds.weights, 0, atol=1e-13)
 
 

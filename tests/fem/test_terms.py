@@ -7,14 +7,15 @@ import pytest
 
 import cutprecond
 from cutprecond.core.errors import InputError
-from cutprecond.cut.curved_cut import CurvedCut
+from cutprecond.cut.exact.exact_cut import ExactCut
 from cutprecond.cut.linear_cut import cut_linearly
 from cutprecond.cut.quadrature import on_cells
 from cutprecond.cut.rules import simplex_rule
 from cutprecond.fem.basis import Basis, WholeBasis
 from cutprecond.fem.element import lagrange
 from cutprecond.fem.integration import integrate
-from cutprecond.fem.regions import GAMMA, WALLS, Regions
+from cutprecond.fem.regions import Regions
+from cutprecond.fem.surfaces import Border, Walls
 from cutprecond.fem.terms import Local, Term
 from cutprecond.mesh.grid import Grid
 from cutprecond.methods.cutdg import CutDg
@@ -23,7 +24,7 @@ from cutprecond.physics.diffusion import Condition
 from cutprecond.physics.diffusion_problems import Fictitious, Interface
 from cutprecond.problem.expression import ZERO
 from cutprecond.problem.field import Field
-from support import CIRCLE, SMOOTH, field, solve, spec
+from support import CIRCLE, SMOOTH, field, partition, solve, spec
 
 TIGHT = {"tolerance": 1e-11}
 
@@ -134,7 +135,7 @@ def test_a_term_that_repeats_cannot_lose_its_load(monkeypatch):
 @pytest.mark.parametrize("dim", [2, 3])
 def test_the_regions_have_their_exact_measures(dim):
     """A plane cuts the unit cube into 3 and 7 tenths."""
-    regions = Regions(CurvedCut(cut_linearly(Grid([0] * dim, [1] * dim, [4] * dim), field("x - 0.3"))), 2)
+    regions = Regions(ExactCut(Grid([0] * dim, [1] * dim, [4] * dim), partition("x - 0.3", dim), 2), 2)
 
     def measure(region):
         return integrate(lambda batch: batch.rule.weights.sum(), region)
@@ -145,8 +146,8 @@ def test_the_regions_have_their_exact_measures(dim):
     assert [measure(regions.volume(0)), measure(regions.volume(1))] == pytest.approx([0.3, 0.7])
     assert measure(regions.active_cells(0)) == pytest.approx(0.5)
     assert measure(regions.interface((0, 1))) == pytest.approx(1)
-    assert outflow(regions.surface(WALLS, 0) | regions.surface(GAMMA, 0)) == pytest.approx(0.3 * dim)
-    assert measure(regions.surface(WALLS, 1)) == pytest.approx(1 + 1.4 * (dim - 1))
+    assert outflow(regions.surface(Walls(), 0) | regions.surface(Border(1), 0)) == pytest.approx(0.3 * dim)
+    assert measure(regions.surface(Walls(), 1)) == pytest.approx(1 + 1.4 * (dim - 1))
     all_faces = Regions(cut_linearly(regions.cut.mesh, field("-1")), 0).faces(0)
     assert measure(regions.faces(0) | regions.faces(1)) == pytest.approx(measure(all_faces))
     assert measure(regions.whole_faces(0)) > measure(regions.faces(0))

@@ -41,7 +41,7 @@ def test_an_implicit_grid_agrees_with_its_explicit_copy(counts):
         *(grid_of(counts).refined(1, boxes=True) for counts in GRIDS),
         refine(refine(read_gmsh(SQUARE))),
         refine(SimplexMesh(*tetrahedra())),
-        refine_near(Grid([-1] * 3, [1] * 3, [3] * 3), field(SPHERE), 2),
+        refine_near(Grid([-1] * 3, [1] * 3, [3] * 3), [field(SPHERE)], 2),
     ],
 )
 def test_coarsening_interpolates_linear_functions(mesh):
@@ -133,7 +133,7 @@ def test_tetrahedra_are_read_and_refined(tmp_path, version, binary):
 )
 def test_local_refinement_is_conforming_and_fine_only_at_the_interface(coarse):
     level_set, levels = field([CIRCLE, SPHERE][coarse.dim - 2]), 8 - 5 * (coarse.dim - 2)
-    mesh = refine_near(coarse, level_set, levels)
+    mesh = refine_near(coarse, [level_set], levels)
     np.testing.assert_array_equal(mesh.on_boundary, np.abs(mesh.coordinates).max(axis=0) == coarse.reach)
     assert mesh.volume(np.ones(mesh.cell_count, bool)) == pytest.approx((2 * coarse.reach) ** coarse.dim)
     phi = level_set(mesh.coordinates)[mesh.cells]

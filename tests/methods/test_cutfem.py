@@ -2,15 +2,14 @@ import numpy as np
 import pytest
 
 import cutprecond
-from cutprecond.cut.box_cut import BoxCut
-from cutprecond.cut.curved_cut import CurvedCut
-from cutprecond.cut.linear_cut import cut_linearly
+from cutprecond.cut.cutting import cut_mesh
 from cutprecond.fem.assembly import assemble
 from cutprecond.fem.grid import whole_boxes
 from cutprecond.fem.regions import Regions
 from cutprecond.fem.spaces.continuous import ContinuousSpace
+from cutprecond.methods.cutfem.method import fixed_on_walls
 from cutprecond.study.loading import load_study
-from support import CIRCLE, SMOOTH, SPHERE, discretise, field, on_square_mesh, solve, spec
+from support import CIRCLE, SMOOTH, SPHERE, discretise, on_square_mesh, partition, solve, spec
 
 TIGHT = {"tolerance": 1e-13}
 LINEAR = {"inside": "1 + 2*x - y", "outside": "3*y - x/2"}
@@ -129,19 +128,16 @@ def test_degenerate_formulas(level_set, exact):
 
 @pytest.mark.parametrize("coefficient", [{"inside": 10, "outside": 1}, VARIABLE])
 @pytest.mark.parametrize("dim", [2, 3])
-@pytest.mark.parametrize("level_set", ["hypot(x + 1, y) - 0.6", "x - y/2"])
+@pytest.mark.parametrize("level_set", ["hypot(x + 1, y) - 0.6", "x - y/2", "max(x*y, abs(x) - 0.5)"])
 @pytest.mark.parametrize(("degree", "boxes"), [(1, False), (2, False), (3, False), (1, True), (2, True)])
 def test_stencil_rows_agree_with_assembly_cell_by_cell(dim, coefficient, level_set, degree, boxes, monkeypatch):
     problem, cells = {"coefficient": coefficient, "exact": SMOOTH}, [12, 16] if dim == 2 else [8, 4, 2]
     case = load_study(spec(dim=dim, cells=cells, problem=problem, method={"degree": degree})).cases[0]
     problem, grid = case.variant.spec.problem.data(dim), case.variant.meshes.domain(0).mesh
-    cut = cut_linearly(grid, field(level_set))
-    cut = CurvedCut(cut) if degree > 1 else cut
-    cut = BoxCut(grid.refined(1, boxes=True), cut) if boxes else cut
-    space, terms = (
-        ContinuousSpace(cut, degree, problem.wall_values),
-        list(case.method.terms(Regions(cut, 2 * degree + 2), problem)),
-    )
+    cut = cut_mesh(grid, partition(level_set, dim), 2 * degree + 2, linear=degree == 1, boxes=boxes)
+    regions = Regions(cut, 2 * degree + 2)
+    space = ContinuousSpace(cut, degree, 2, fixed_on_walls(regions, problem))
+    terms = list(case.method.terms(regions, problem))
     monkeypatch.setattr(whole_boxes, "_FROM_CELLS", 0)
     (fast, fast_rhs, fast_sums), (plain, rhs, sums) = (assemble(space, terms, copies=on) for on in (True, False))
     np.testing.assert_allclose([fast_sums, sums], [plain.sum(axis=1)] * 2, atol=1e-9)

@@ -6,7 +6,6 @@ import pytest
 
 import cutprecond
 from cutprecond import InputError
-from cutprecond.cut.cut_mesh import EVERYTHING
 from cutprecond.fem.assembly import assemble
 from cutprecond.fem.grid.copies import find_kinds
 from cutprecond.fem.regions import by_group
@@ -16,7 +15,7 @@ from cutprecond.methods.cutdg import CutDg
 from cutprecond.methods.dg.penalties import LargestCoefficients
 from cutprecond.methods.rda import Rda
 from cutprecond.study.loading import load_study
-from support import CIRCLE, SMOOTH, SPHERE, discretise, field, on_square_mesh, solve, spec, without_timings
+from support import CIRCLE, SMOOTH, discretise, field, on_square_mesh, solve, spec, without_timings
 
 TIGHT = {"tolerance": 1e-13}
 VARIABLE = {"inside": "10 + 5*sin(x + y)", "outside": "1 + x^2"}
@@ -112,20 +111,6 @@ def test_the_energy_norm_of_a_known_difference():
     case = discretise(spec("x - 0.3", box=(0, 1), cells=1, problem=problem, method="cutdg"))
     volume, interface, walls = 3 * 0.3, 1.5 / 2**0.5 * 1.3**2, 3 * (1 + 2 * (1.3**3 - 1) / 3)
     assert case.measure(0 * case.system.rhs)["error_energy"] ** 2 == pytest.approx(volume + interface + walls)
-
-
-@pytest.mark.parametrize("level_set", [SPHERE, "x + y/2 - z/3 - 0.1", "x - y", "max(abs(x + 0.5), abs(y)) - 0.5"])
-def test_the_divergence_theorem_on_each_piece(level_set):
-    cut = CutDg().cut_into_regions(Grid([-1] * 3, [1] * 3, [4] * 3), field(level_set)).cut
-    *volumes, interface = cut.pieces(slice(None), 2, EVERYTHING)
-    faces = [cut.face_pieces(cut.cells, np.full(len(cut.cells), face), 2) for face in range(4)]
-
-    def outflow(ds):
-        return ds.measures((ds.points * ds.normals).sum(axis=0))
-
-    for side, sign in enumerate((1, -1)):
-        total = sign * outflow(interface) + sum(outflow(pieces[side]) for pieces in faces)
-        np.testing.assert_allclose(total, 3 * volumes[side].measures(), atol=1e-8)
 
 
 @pytest.mark.parametrize("dim", [2, 3])

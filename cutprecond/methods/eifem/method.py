@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.columns import ERROR, Column, Section
+from cutprecond.core.errors import InputError
 from cutprecond.cut.chords import through_true_roots
 from cutprecond.cut.linear_cut import cut_linearly
 from cutprecond.cut.quadrature import Quadrature
@@ -66,6 +67,8 @@ class Eifem(EifemOptions):
             yield Nitsche(region, Average([condition.material.law]), penalty, condition.value, theta=self.theta)
 
     def cut_and_discretise(self, mesh: Mesh, partition: Partition, problem: Diffusion) -> Discretisation:
+        if len(problem.wall_conditions) < len(problem.conditions):
+            raise InputError("`eifem` takes no condition but u on the walls; use `cutfem`", ("method", "type"))
         level_set = partition.level_set()
         linear = cut_linearly(mesh, level_set)
         exact, roots = through_true_roots(linear, level_set)
