@@ -174,16 +174,18 @@ def test_local_refinement_finds_an_interface_that_the_coarse_mesh_misses():
 
 
 @pytest.mark.parametrize(
-    ("level_set", "dim", "warned"),
+    ("level_set", "dim", "surface"),
     [
-        ("max(hypot(x, y) - 0.5, abs(z) - 0.45)", 3, True),
-        ("max(abs(x), abs(y)) - 0.4", 2, False),
-        ("max(abs(x), abs(y)) - 0.5", 2, False),
-        ("hypot(abs(x) - 0.5, y) - 0.4", 2, False),
+        ("max(hypot(x, y) - 0.5, abs(z) - 0.45)", 3, 1.4 * np.pi),
+        ("max(abs(x), abs(y)) - 0.4", 2, 3.2),
+        ("max(abs(x), abs(y)) - 0.5", 2, 4),
+        ("hypot(abs(x) - 0.5, y) - 0.4", 2, 1.6 * np.pi),
     ],
 )
-def test_only_corners_that_the_rules_miss_draw_a_warning(level_set, dim, warned):
-    assert ("corners" in str(solve(level_set, dim=dim, method={"degree": 2}).message[0])) == warned
+def test_the_corners_of_a_formula_are_exact(level_set, dim, surface):
+    rows = solve(level_set, dim=dim, method={"degree": 2})
+    assert rows.surface[0] == pytest.approx(surface, rel=1e-7)
+    assert rows.message.isna().all()
 
 
 def test_box_cells_need_a_uniform_grid():

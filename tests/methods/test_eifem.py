@@ -184,7 +184,7 @@ def test_an_indefinite_matrix_is_reported_with_the_remedy():
         ({"problem": {"exact": "x", "coefficient": {"inside": 1.001}}}, r"exact.*\[α∂ₙu\] = "),
         ({"level_set": "x", "problem": {"jump": "sin(4*pi*y)"}}, r"\[u\] = "),
         ({"level_set": SPHERE, "dim": 3}, "does not solve 3D interface problems; these do: cut"),
-        ({"problem": {"type": "fictitious"}}, "these do: cutfem"),
+        ({"problem": {"type": "fictitious"}}, "these do: cutdg, cutfem"),
         ({"preconditioner": "split"}, "these do: amg, auxiliary"),
         ({"method": "cutfem", "preconditioner": "auxiliary"}, "does not work with cutfem"),
         ({"method": VARIANTS[1], "solver": {"type": "cg"}}, "these work: auto, fgmres, direct"),

@@ -5,7 +5,6 @@ import pytest
 import yaml
 
 import cutprecond
-from cutprecond.cut import curved_rules
 from support import CONFIGS, shaped
 
 RANDOM = yaml.safe_load((CONFIGS / "composite.yaml").read_text())["geometry"]["shape"]
@@ -41,31 +40,8 @@ def test_the_other_methods(method, limit):
     assert solve(lattice([10, 10], 0.03), method=method, cells=128).iterations.max() <= limit
 
 
-@pytest.mark.parametrize("method", ["cutfem", "eifem", "cutdg", "rda"])
-def test_a_gap_that_the_mesh_bridges_draws_a_warning(method):
-    pair = [{"type": "circle", "center": [0.5 + offset, 0.52], "radius": 0.18} for offset in (-0.2, 0.2)]
-    bridged, resolved = map(str, solve(pair, method=method, cells=20, levels=[0, 3], inside=1e3).message)
-    assert "two stiff parts touch at (x, y) = (0.5, " in bridged
-    assert "stiff parts" not in resolved
-    assert "stiff parts" not in str(solve(pair, method=method, cells=20, inside=1e-3).get("message"))
-
-
 @pytest.mark.parametrize("method", ["cutfem", "cutdg"])
 @pytest.mark.parametrize("inside", [1e-3, 1e3])
 @pytest.mark.parametrize(("dim", "cells"), [(2, 20), (2, 40), (3, 10)])
 def test_one_ball_through_vertices_draws_none(method, inside, dim, cells):
     assert "stiff" not in str(solve(lattice([1] * dim, 0.3), method=method, cells=cells, inside=inside).get("message"))
-
-
-@pytest.mark.parametrize("dim", [2, 3])
-def test_leaving_out_distant_members_changes_no_rule(monkeypatch, dim):
-    holes = lattice([3] * dim, 0.11)[:9]
-    body = {"type": "circle" if dim == 2 else "sphere", "center": [0.5] * dim, "radius": 0.45}
-    data = shaped(
-        {"type": "difference", "of": [body, holes]}, box=(0, 1), dim=dim, cells=27 if dim == 2 else 9, method="cutdg"
-    )
-    fast = cutprecond.run(data).iloc[0]
-    monkeypatch.setattr(curved_rules, "_FEW_BRANCHES", 1000)
-    plain = cutprecond.run(data).iloc[0]
-    for column in ("volume", "surface", "error_h1"):
-        assert fast[column] == pytest.approx(plain[column], rel=1e-7 if dim == 2 else 1e-3)

@@ -22,13 +22,13 @@ from cutprecond.methods.rda.rings import Rings
 from cutprecond.solvers.preconditioners import PRECONDITIONERS
 from cutprecond.solvers.system import Constants
 from cutprecond.study.loading import load_study
-from support import CIRCLE, CONFIGS, ROOT, SMOOTH, SQUARE, beside_published, discretise, field, solve, spec
+from support import CIRCLE, CONFIGS, ROOT, SMOOTH, SQUARE, beside_published, discretise, partition, solve, spec
 
 PROBLEM = load_study(spec()).cases[0].variant.spec.problem.data(2)
 
 
 def cut_grid(cells, degree):
-    regions = Rda(degree=degree).cut_into_regions(Grid([-1, -1], [1, 1], [cells] * 2), field(CIRCLE))
+    regions = Rda(degree=degree).cut_into_regions(Grid([-1, -1], [1, 1], [cells] * 2), partition(CIRCLE, 2), PROBLEM)
     return regions, DiscontinuousSpace(regions.cut, degree)
 
 
@@ -66,7 +66,7 @@ def test_the_matching_is_the_cheapest(seed):
 def test_each_polynomial_meets_its_own_value_and_its_dependants():
     space = cut_grid(20, 3)[1]
     parts = space.pieces
-    (reconstruction, _, unmatched), dependants = make_patches(space, 14), match_partners(parts, Rings(parts))
+    (reconstruction, _, unmatched), dependants = make_patches(space, 14), match_partners(parts, Rings(space))
     x = np.random.default_rng(0).standard_normal(parts.count)
     values, partners = (
         ReconstructedSpace(space, reconstruction).dof_values(x).reshape(parts.count, -1),

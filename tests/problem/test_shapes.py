@@ -128,7 +128,7 @@ def test_curves_and_samples_give_the_errors_of_the_formula(method):
         np.testing.assert_allclose(found[["error_l2", "error_h1"]], expected[["error_l2", "error_h1"]], rtol=2e-3)
 
 
-@pytest.mark.parametrize(("method", "levels"), [("cutfem", "0..2"), ("rda", 0)])
+@pytest.mark.parametrize(("method", "levels"), [("cutdg", "0..1"), ("rda", 0)])
 def test_an_stl_sphere_gives_the_errors_of_the_formula(method, levels):
     found, expected = (
         run(shape, dim=3, levels=levels, method=method) for shape in (surface(*ball(5), binary=True), BALL)
@@ -196,11 +196,10 @@ def test_cavities_overlaps_and_flat_triangles():
     assert volumes == pytest.approx([4 / 3 * np.pi * (0.6**3 - 0.3**3), 1, 1], rel=0.02)
 
 
-def test_thin_parts_of_a_surface_are_unresolved():
-    plate = surface(*together(ball(2, 0.3), cuboid([-0.9, -0.9, 0.801], [0.9, 0.9, 0.802])))
-    assert "misses a thin part of the inside" in cutprecond.run(shaped(plate, dim=3)).message[0]
-    speck = surface(*together(ball(2, 0.3, -0.5), ball(2, 0.05, 0.56)))
-    assert list(cutprecond.run(shaped(speck, dim=3, cells=16, levels="0..1")).status) == ["unresolved", "converged"]
+def test_thin_and_small_parts_of_a_surface_are_kept():
+    parts = cuboid([-0.9, -0.9, 0.801], [0.9, 0.9, 0.802]), cuboid([0.53] * 3, [0.57] * 3)
+    row = run(surface(*together(*parts), "parts.obj"), dim=3).iloc[0]
+    assert (row.status, row.volume) == ("converged", pytest.approx(1.8**2 * 1e-3 + 0.04**3, rel=1e-9))
 
 
 @pytest.mark.parametrize("halvings", [0, 2, 5])

@@ -133,7 +133,7 @@ def test_settings(load):
         "problem.exact.inside=max(x, y)", "problem.source=1",
     ).spec  # fmt: skip
     assert (loaded.solver.tolerance, loaded.parameters, loaded.preconditioner[0].sweeps) == (1e-10, {"r": 0.5}, 2)
-    assert (loaded.problem.exact.inside.written, loaded.problem.exact.outside.written) == ("max(x, y)", "sin(pi*x)")
+    assert [loaded.problem.exact[side].written for side in ("inside", "outside")] == ["max(x, y)", "sin(pi*x)"]
     with pytest.raises(InputError, match=r"--set: solver\.tolerence: .* did you mean 'tolerance'"):
         load(CLEAN, "solver.tolerence=1")
 

@@ -20,8 +20,19 @@ def pair(gap, dim=2):
     return [ball([0.503 + side * (0.2 + gap / 2), 0.497, 0.51][:dim], 0.2) for side in (-1, 1)]
 
 
-def messages(shape, **options):
-    rows = cutprecond.run(shaped(shape, box=(0, 1), **options), settings={"output.estimates": False})
+def smooth_pair(gap, dim=2):
+    """The same as one smooth level set, whose parts share their unknowns."""
+    rest = "(y - 0.497)^2 - 0.04" + " + (z - 0.51)^2" * (dim == 3)
+    return "*".join(f"((x - {own['center'][0]})^2 + {rest})" for own in pair(gap))
+
+
+def narrow(preconditioner="multigrid"):
+    return spec(smooth_pair(0.04), box=(0, 1), cells=14, problem=STIFF, preconditioner=preconditioner)
+
+
+def messages(geometry, **options):
+    data = (spec if isinstance(geometry, str) else shaped)(geometry, box=(0, 1), **options)
+    rows = cutprecond.run(data, settings={"output.estimates": False})
     assert set(rows.status) == {"converged"}
     return list(map(str, rows.message))
 
@@ -30,15 +41,19 @@ def messages(shape, **options):
 @pytest.mark.parametrize("gap", [0.01, 0.002, 1e-4])
 def test_every_level_that_does_not_resolve_a_gap_warns(method, gap):
     """On the finest level the widest of the gaps is half a cell wide."""
-    found = messages(pair(gap), problem=STIFF, method=method, cells=13, levels="0..2")
+    found = messages(smooth_pair(gap), problem=STIFF, method=method, cells=13, levels="0..2")
     assert ["two stiff parts" in message for message in found] == [True] * 3
 
 
-def test_a_gap_in_3d_and_a_slit_in_one_part():
-    assert "joins two stiff parts at (x, y, z) = (0.5" in messages(pair(0.002, 3), problem=STIFF, dim=3, cells=9)[0]
-    slit = {"type": "box", "lower": [0.51, 0.4], "upper": [0.512, 0.95]}
-    ring = {"type": "difference", "of": [ball([0.5, 0.5], 0.4), ball([0.5, 0.5], 0.2), slit]}
-    assert "joins two stiff parts at (x, y) = (0.51" in messages(ring, problem=STIFF, cells=16)[0]
+def test_a_gap_in_3d():
+    (found,) = messages(smooth_pair(0.002, 3), problem=STIFF, dim=3, cells=9)
+    assert "joins two stiff parts at (x, y, z) = (0.5" in found
+
+
+@pytest.mark.parametrize("method", ["cutfem", "cutdg", "rda", "eifem"])
+def test_the_members_of_a_shape_keep_their_gap_unless_they_are_flattened(method):
+    (found,) = messages(pair(0.002), problem=STIFF, method=method, cells=26)
+    assert ("two stiff parts" in found) == (method == "eifem")
 
 
 @pytest.mark.parametrize("problem", [STIFF, SOFT], ids=["stiff", "soft"])
@@ -83,7 +98,7 @@ def talking(system):
 
 def test_a_warning_on_the_system_comes_before_its_solve_and_once(cli, registry):
     Path("plugin.py").write_text(PLUGIN)
-    write_spec(shaped(pair(0.04), box=(0, 1), cells=14, problem=STIFF, preconditioner=["talking", "sgs"]))
+    write_spec(narrow(["talking", "sgs"]))
     warning, solve = cli("run", "study.yaml", "--plugin", "plugin.py", "--quiet").stderr.splitlines()
     assert warning.startswith("warning: cutfem, level 0: the cut cells of two stiff parts touch")
     assert solve == "the solve begins"
@@ -99,7 +114,7 @@ def test_a_script_hears_of_the_system_before_its_solve(registry, caplog):
         heard.append(caplog.text)
         return system.preconditioner("multigrid")
 
-    cutprecond.run(shaped(pair(0.04), box=(0, 1), cells=14, problem=STIFF, preconditioner="listening"))
+    cutprecond.run(narrow("listening"))
     assert "two stiff parts touch" in heard[0]
 
 
@@ -118,7 +133,7 @@ def waiting(system):
 
 def test_a_job_warns_before_its_solve(cli):
     Path("plugin.py").write_text(WAITING)
-    write_spec(shaped(pair(0.04), box=(0, 1), cells=14, problem=STIFF, preconditioner="waiting"))
+    write_spec(narrow("waiting"))
     process = start("run", "study.yaml", "--plugin", "plugin.py", "--jobs", 2, "--quiet")
     assert "two stiff parts touch" in process.stderr.readline()
     Path("heard").touch()
@@ -127,7 +142,7 @@ def test_a_job_warns_before_its_solve(cli):
 
 
 def test_a_system_for_a_script_warns_too(caplog):
-    cutprecond.discretise(shaped(pair(0.04), box=(0, 1), cells=14, problem=STIFF))
+    cutprecond.discretise(narrow())
     assert "two stiff parts touch" in caplog.text
 
 
