@@ -6,7 +6,7 @@ problem:
   coefficient: {inside: 1e6, outside: 1}
   boundary: x
 
-refinement: {cells: 256, levels: 0..2}   # the narrowest gaps are three cells wide
+refinement: {cells: 256, levels: 0..2}
 
 sweep:
   problem.coefficient.inside: [1e2, 1e6]

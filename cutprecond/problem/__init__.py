@@ -1,1 +1,1 @@
-"""Formulas and the data of the differential equation."""
+"""Formulas, shapes and images, and the materials that they divide space into."""
