@@ -20,7 +20,7 @@ SPECS := $(wildcard configs/*.yaml)
 INPUTS := $(shell find cutprecond -name '*.py') $(wildcard configs/*/*)
 
 .PHONY: run test test-mpi test-mpi-conda test-lowest lint check check-all sweep docs clean
-.PHONY: bench scaling direct surface jobs kernels multigrid ranks
+.PHONY: bench scaling direct surface union jobs kernels multigrid ranks
 
 run: $(VENV)/.base
 	$(BIN)/cutprecond run $(SPEC) $(ARGS)
@@ -62,7 +62,7 @@ results/%/.done: configs/%.yaml $(INPUTS) | $(VENV)/.base
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/compare.py $(ARGS)
 
-scaling direct surface jobs kernels multigrid: $(VENV)/.base
+scaling direct surface union jobs kernels multigrid: $(VENV)/.base
 	$(BIN)/python benchmarks/$@.py $(ARGS)
 
 ranks: $(VENV)/.mpi

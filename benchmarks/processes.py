@@ -34,6 +34,11 @@ def measure(command: list[str], repeats: int = 1) -> Measurement:
     return sorted(runs)[repeats // 2]
 
 
+def stage_seconds(row: dict[str, str]) -> float:
+    """The time of a row's stages, which leaves out the start of its process."""
+    return sum(float(value or 0) for column, value in row.items() if column.startswith("time_"))
+
+
 def run_spec(
     spec: Path, settings: Sequence[str], level: int, threads: int, repeats: int = 1, launcher: Sequence[str] = ()
 ) -> tuple[Measurement, list[dict[str, str]]]:

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from processes import run_spec
+from processes import run_spec, stage_seconds
 from tabulate import tabulate
 
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"
@@ -44,7 +44,7 @@ def run_case(name: str, threads: int, repeats: int) -> tuple[list[list[object]],
         runs = []
         for _ in range(repeats):
             process, (row,) = run_spec(spec, settings, level, threads)
-            runs.append((sum(float(value) for column, value in row.items() if column.startswith("time_")), process))
+            runs.append((stage_seconds(row), process))
         seconds, process = sorted(runs)[repeats // 2]
         growth = seconds / before if before else None
         within &= (growth or 0) <= case.growth and process.gigabytes <= case.gigabytes

@@ -16,7 +16,8 @@ from scipy.spatial import ConvexHull
 from tabulate import tabulate
 
 RADIUS = 0.6
-MOST_SLOWDOWN, MOST_DIFFERENCE = 5, 0.05
+MOST_SLOWDOWN = 3
+MOST_DIFFERENCE = 0.05
 SPEC = {
     "problem": {
         "type": "interface",

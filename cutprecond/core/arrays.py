@@ -18,8 +18,13 @@ def distinct(numbers: Ints) -> Ints:
 
 def largest_of(groups: Ints, sizes: Floats) -> Ints:
     """The place of the largest item of each group, by ascending group. Groups are numbered from 0 up."""
-    order = np.lexsort((-sizes, groups))
-    return order[np.diff(groups[order], prepend=-1) > 0]
+    count = groups.max(initial=-1) + 1
+    largest = np.full(count, -np.inf)
+    np.maximum.at(largest, groups, sizes)
+    tied = np.flatnonzero(~(sizes < largest[groups]))
+    first = np.full(count, len(groups))
+    np.minimum.at(first, groups[tied], tied)
+    return first[first < len(groups)]
 
 
 def sums_of(groups: Ints, values: Floats, count: int = 0) -> Floats:

@@ -17,6 +17,7 @@ def cut_mesh(
     linear: bool = False,
     boxes: bool = False,
     walls_bound: bool = False,
+    inner_rules: bool = True,
 ) -> Cut:
     """Cut a mesh of simplices by the true geometry.
 
@@ -27,10 +28,11 @@ def cut_mesh(
         linear: Whether a smooth level set is replaced by its linear interpolant.
         boxes: Whether the cells are the boxes of the grid.
         walls_bound: Whether a wall on which material 0 ends is part of Γ.
+        inner_rules: Whether rules will be asked for on the pieces of inner faces.
     """
     level_set = partition.level_set() if isinstance(mesh, Window) else partition.smooth
     if level_set is not None:
         cut = cut_linearly(mesh, level_set, partition.names, walls_bound_inside=walls_bound)  # notices what it misses
         if linear:
             return BoxCut(cut) if boxes else cut
-    return ExactCut(mesh, partition, degree, boxes=boxes, walls_bound=walls_bound)
+    return ExactCut(mesh, partition, degree, boxes=boxes, walls_bound=walls_bound, inner_rules=inner_rules)

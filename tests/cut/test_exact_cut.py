@@ -87,7 +87,9 @@ SOLIDS = {
 @pytest.mark.parametrize("name", SOLIDS)
 def test_each_branch_of_a_formula_cuts_on_its_own(name, n):
     text, dim, volume, surface = SOLIDS[name]
-    assert measures(cut_by(text, dim, n)) == pytest.approx((volume, surface), rel=1e-5 if dim == 3 else 1e-8)
+    # A curved member is moved by 1e-10 of a cell, which the volume of a thin ring shows.
+    expected = pytest.approx((volume, surface), rel=1e-5 if dim == 3 else 1e-8, abs=1e-10 * surface)
+    assert measures(cut_by(text, dim, n)) == expected
 
 
 def test_a_mesh_of_irregular_tetrahedra():

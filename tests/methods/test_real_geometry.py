@@ -142,7 +142,7 @@ def test_parts_with_edges_pass_the_patch_test(name, method):
     assert row.error_h1[0] < (1e-5 if name == "bore" else 1e-8)
 
 
-@pytest.mark.parametrize(("degree", "cells"), [(1, 16), (2, 7)])
+@pytest.mark.parametrize(("degree", "cells"), [(1, 16), (2, 14)])
 @pytest.mark.parametrize("name", ["notch", "bore", "octahedron"])
 def test_parts_with_edges_have_optimal_orders(name, degree, cells):
     problem = {"coefficient": {"inside": 10, "outside": 1}, "exact": SMOOTH}

@@ -134,13 +134,13 @@ def test_a_sweep_sets_one_region():
 def test_files_and_pictures_name_the_regions(tmp_path):
     data = study(JUNCTIONS, method="cutfem_2", domain=["band", "first"], exact=SMOOTH)
     cutprecond.run(data | {"output": {"vtk": True, "plots": True}}, out=tmp_path)
-    mesh = meshio.read(next(tmp_path.glob("vtk/*.vtu")))
+    mesh = meshio.read(next(tmp_path.glob("*/vtk/*.vtu")))
     first, second, third = mesh.points[mesh.cells[0].data.T]
     areas = np.cross(second - first, third - first)[:, 2] / 2
     assert {name for name in mesh.cell_data if name.startswith("region_")} == {"region_first", "region_band"}
     assert areas @ mesh.cell_data["region_first"][0] == pytest.approx(np.pi / 4, rel=0.01)
     assert np.abs(mesh.point_data["error"]).max() < 1e-3
-    with np.load(next(tmp_path.glob("views/*solution.npz"))) as view:
+    with np.load(next(tmp_path.glob("*/views/*solution.npz"))) as view:
         assert sorted(view["names"]) == sorted(COEFFICIENT)
         assert np.unique(view["materials"]).tolist() == [0, 1, 2, 3]
 

@@ -26,8 +26,10 @@ class Contacts(NamedTuple):
         lowest = labels.min(axis=1, initial=0)[:, None]
         shape = tuple(labels.max(axis=1, initial=0) + 1 - lowest[:, 0])
         keys = np.ravel_multi_index(tuple(labels - lowest), shape)
-        kinds = distinct(keys)
-        owners = np.split(np.searchsorted(kinds, keys), np.cumsum([len(block.owners) for block, *_ in blocks]))
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))  # of runs of equal keys, which are long
+        kinds = distinct(keys[starts])
+        numbers = np.searchsorted(kinds, keys[starts]).repeat(np.diff(starts, append=len(keys)))
+        owners = np.split(numbers, np.cumsum([len(block.owners) for block, *_ in blocks]))
         fragments = [block._replace(owners=own) for (block, *_), own in zip(blocks, owners, strict=False)]
         labels = np.array(np.unravel_index(kinds, shape)) + lowest
         return Contacts(labels[:2], labels[2], add_up(fragments, len(kinds)), fragments)

@@ -86,7 +86,7 @@ def divide_by_curves(simplices: Fragments, members: Lists, level_sets: LevelSets
     """
     count, corners, _ = simplices.corners.shape
     plain = np.flatnonzero(members.lengths == 0)
-    untouched = Signed(simplices.take(plain)._replace(owners=plain), np.zeros(len(plain), np.int64))
+    untouched = simplices if len(plain) == count else simplices.take(plain)
     rows = _ROWS_PER_SIMPLEX * (count - len(plain))
     limits = _Limits(degree // 2 + 2, (degree + 1) // 2 + 1, _TOLERANCE[dim], corners == dim + 1)
     most = _MOST_HALVES[dim]
@@ -109,8 +109,10 @@ def divide_by_curves(simplices: Fragments, members: Lists, level_sets: LevelSets
         normals = table[:, 4:].copy() if kind == POINTS else inherited
         return Signed(Fragments(owners, points, table[:, 0].copy(), normals), negative)
 
+    kept = Signed(untouched._replace(owners=plain), np.zeros(len(plain), np.int64))
+    within = [kept, signed(WHOLE, corners), signed(SEGMENTS, 2)]
     slots = found.labels[POINTS, : found.counts[POINTS], 2]
-    return Swept([untouched, signed(WHOLE, corners), signed(SEGMENTS, 2)], signed(POINTS, 1), slots)
+    return Swept(within, signed(POINTS, 1), slots)
 
 
 @kernel

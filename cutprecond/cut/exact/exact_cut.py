@@ -38,7 +38,14 @@ class ExactCut(Cut):
     """Every member of the geometry cuts the cells on its own, so edges, junctions and thin parts are kept."""
 
     def __init__(
-        self, simplices: Mesh, partition: Partition, degree: int, *, boxes: bool = False, walls_bound: bool = False
+        self,
+        simplices: Mesh,
+        partition: Partition,
+        degree: int,
+        *,
+        boxes: bool = False,
+        walls_bound: bool = False,
+        inner_rules: bool = True,
     ) -> None:
         """Cut a mesh.
 
@@ -48,6 +55,7 @@ class ExactCut(Cut):
             degree: Up to this one, rules are exact where Γ is flat, and nearly so where it is curved.
             boxes: Whether the cells are the boxes of that grid.
             walls_bound: Whether a wall on which material 0 ends is part of Γ.
+            inner_rules: Whether `on_links` will be asked for inner faces, whose fragments take the most memory.
         """
         self.mesh = simplices.refined(1, boxes=True) if boxes and isinstance(simplices, Grid) else simplices
         self.material_names = partition.names
@@ -68,7 +76,8 @@ class ExactCut(Cut):
 
         self._cutter = Cutter(simplices, members, partition.materials, degree, self._tie)
         parts = find_parts(self._cutter)
-        across = find_face_contacts(self._cutter, parts.atoms)
+        self._inner_rules = inner_rules
+        across = find_face_contacts(self._cutter, parts, None if inner_rules else self.labels.repeat(self._together))
         left_open = openings(parts.contacts, len(parts.places)) + openings(across, len(parts.places))
         self.defect = self._largest_defect(parts, left_open)
         parts = parts._replace(contacts=closed(parts.contacts, left_open, parts.places, parts.volumes))
@@ -114,6 +123,7 @@ class ExactCut(Cut):
         return self._facet_rules.rule(numbers, maps, degree, normals=True)
 
     def on_links(self, material: int, faces: Faces, degree: int) -> Quadrature:
+        assert self._inner_rules or (faces.behind < 0).all()
         keys, order = self._link_keys
         sought = self._keys_of(faces)
         places = np.searchsorted(keys[:-1], sought)

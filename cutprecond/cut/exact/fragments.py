@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints, Mask
-from cutprecond.core.jit import kernel
+from cutprecond.core.jit import inlined, kernel
 from cutprecond.core.lists import Lists
 from cutprecond.cut.quadrature import Quadrature
 from cutprecond.cut.rules import Rule, simplex_rule
+from cutprecond.cut.vectors import Vector, dot, minus, row
 from cutprecond.mesh.base import Maps
 
 NO_NORMALS = np.empty((0, 3))
@@ -28,8 +29,9 @@ class Fragments(NamedTuple):
 
     def take(self, chosen: Ints | Mask) -> "Fragments":
         """Some of them."""
-        normals = self.normals[chosen] if len(self.normals) else NO_NORMALS
-        return Fragments(self.owners[chosen], self.corners[chosen], self.weights[chosen], normals)
+        places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        normals = self.normals.take(places, axis=0) if len(self.normals) else NO_NORMALS
+        return Fragments(self.owners[places], self.corners.take(places, axis=0), self.weights[places], normals)
 
     def given_to(self, owners: Ints) -> "Fragments":
         """The fragments with new owners, given for each old one. Those that get −1 are dropped."""
@@ -146,23 +148,34 @@ def _place_points(
 ) -> None:
     """Write the points of each owner's fragments from the place `filled[owner]` on, and move that forward."""
     dim = len(origin)
-    local = np.empty((corners.shape[1], dim))
+    count = len(rule_weights)
+    shares = np.zeros((3, count))
+    shares[: len(rule_points)] = rule_points
+    last = corners.shape[1] - 1
     for owner in range(len(filled)):
-        for fragment in fragments[starts[owner] : starts[owner + 1]]:
-            for corner in range(len(local)):
-                for a in range(dim):
-                    total = 0.0
-                    for b in range(dim):
-                        total += inverse[a, b, owner] * (corners[fragment, corner, b] - origin[b, owner])
-                    local[corner, a] = total - local[0, a] if corner else total
-            for q in range(len(rule_weights)):
-                at = np.uint64(filled[owner] + q)
-                weights[at] = sizes[fragment] * rule_weights[q]
-                for a in range(dim):
-                    position = local[0, a]
-                    for k in range(len(rule_points)):
-                        position += rule_points[k, q] * local[k + 1, a]
-                    reference[a, at] = position
-                    if normals.shape[1]:
-                        normals[a, at] = directions[fragment, a]
-            filled[owner] += len(rule_weights)
+        start = _column(origin, owner)
+        for a in range(dim):
+            gradient = _column(inverse[a], owner)
+            at = np.uint64(filled[owner])
+            for place in range(starts[owner], starts[owner + 1]):
+                fragment = fragments[place]
+                first = row(corners[fragment], 0)
+                base = dot(gradient, minus(first, start))
+                along_first = dot(gradient, minus(row(corners[fragment], min(1, last)), first))
+                along_second = dot(gradient, minus(row(corners[fragment], min(2, last)), first))
+                along_third = dot(gradient, minus(row(corners[fragment], last), first))
+                for q in range(np.uint64(count)):
+                    step = shares[0, q] * along_first + shares[1, q] * along_second + shares[2, q] * along_third
+                    reference[a, at + q] = base + step
+                for q in range(np.uint64(count if a == 0 else 0)):
+                    weights[at + q] = sizes[fragment] * rule_weights[q]
+                for q in range(np.uint64(count if normals.shape[1] else 0)):
+                    normals[a, at + q] = directions[fragment, a]
+                at += np.uint64(count)
+        filled[owner] += count * (starts[owner + 1] - starts[owner])
+
+
+@inlined
+def _column(table: Floats, number: int) -> Vector:
+    """A column of two or three numbers."""
+    return table[0, number], table[1, number], table[2, number] if len(table) == 3 else 0.0

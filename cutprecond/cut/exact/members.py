@@ -11,7 +11,7 @@ from cutprecond.core.jit import ordered_kernel
 from cutprecond.core.lists import Lists
 from cutprecond.core.threads import in_order, slices
 from cutprecond.cut.exact.flat import FlatMembers, face_planes
-from cutprecond.cut.exact.polygons import behind, plane_in, reverse, shifted
+from cutprecond.cut.exact.polygons import Heap, behind, plane_in, polygon_of, reverse, with_heap
 from cutprecond.cut.roots import LevelSets
 from cutprecond.cut.rules import lattice
 from cutprecond.cut.vectors import in_space, row
@@ -210,7 +210,7 @@ def _polygons_in_cells(mesh: Mesh, polygons: FlatMembers, tolerance: float) -> _
     domain = in_space(mesh.bounds) + margin * np.array([[-1], [1]])
 
     def among(batch: slice) -> tuple[Ints, Ints]:
-        boxes = _cover(polygons.corners[batch], polygons.counts[batch], domain, 2 * mesh.h).reshape(-1, 7).T
+        boxes = with_heap(_cover, polygons.corners[batch], polygons.counts[batch], domain, 2 * mesh.h).reshape(-1, 7).T
         owners = batch.start + boxes[0].astype(np.int64)
         members, cells = mesh.cells_meeting(owners, boxes[1:][: mesh.dim] - margin, boxes[4:][: mesh.dim] + margin)
         touches = np.empty(len(cells), bool)
@@ -218,7 +218,8 @@ def _polygons_in_cells(mesh: Mesh, polygons: FlatMembers, tolerance: float) -> _
             maps = mesh.maps(cells[pairs])
             walls = face_planes(maps)
             walls[:, :, 3] += tolerance * maps.h[:, None]
-            touches[pairs] = _touches(polygons.corners, polygons.counts, members[pairs], in_space(maps.origin.T), walls)
+            origins = in_space(maps.origin.T)
+            touches[pairs] = with_heap(_touches, polygons.corners, polygons.counts, members[pairs], origins, walls)
         return members[touches], cells[touches]
 
     nothing = np.empty(0, np.int64)
@@ -227,26 +228,28 @@ def _polygons_in_cells(mesh: Mesh, polygons: FlatMembers, tolerance: float) -> _
 
 
 @ordered_kernel
-def _cover(corners: Floats, counts: Ints, domain: Floats, size: float) -> Floats:
+def _cover(heap: Heap, corners: Floats, counts: Ints, domain: Floats, size: float) -> Floats:
     """Rows of a polygon's number and the corners of a box, which together cover all polygons within a domain."""
     table = [0.0][:0]
     box = np.empty((2, 3))
     for number in range(len(counts)):
-        waiting = [corners[number, : counts[number]]]
+        heap.used[0] = 0
+        waiting = [polygon_of(heap, corners[number, : counts[number]], (0.0, 0.0, 0.0), -1)]
         while waiting:
             polygon = waiting.pop()
+            own = heap.corners[polygon[0] : polygon[0] + polygon[1]]
             longest = 0
-            is_within = len(polygon) > 0
+            is_within = len(own) > 0
             for axis in range(3 * is_within):
-                box[0, axis] = polygon[:, axis].min()
-                box[1, axis] = polygon[:, axis].max()
+                box[0, axis] = own[:, axis].min()
+                box[1, axis] = own[:, axis].max()
                 is_within &= box[1, axis] >= domain[0, axis] and box[0, axis] <= domain[1, axis]
                 longest = axis if box[1, axis] - box[0, axis] > box[1, longest] - box[0, longest] else longest
             if is_within and box[1, longest] - box[0, longest] > size:
                 normal = 1.0 * (longest == 0), 1.0 * (longest == 1), 1.0 * (longest == 2)
                 plane = normal, (box[0, longest] + box[1, longest]) / 2
-                waiting.append(behind(polygon, plane, 0.0))
-                waiting.append(behind(polygon, reverse(plane), 0.0))
+                waiting.append(behind(heap, polygon, plane, 0.0))
+                waiting.append(behind(heap, polygon, reverse(plane), 0.0))
             elif is_within:
                 table.append(float(number))
                 for coordinate in box.flat:
@@ -255,12 +258,13 @@ def _cover(corners: Floats, counts: Ints, domain: Floats, size: float) -> Floats
 
 
 @ordered_kernel
-def _touches(corners: Floats, counts: Ints, members: Ints, origins: Floats, walls: Floats) -> Mask:
+def _touches(heap: Heap, corners: Floats, counts: Ints, members: Ints, origins: Floats, walls: Floats) -> Mask:
     """For some pairs of a polygon and a cell, whether a part of the polygon lies behind all the cell's faces."""
     touches = np.empty(len(members), np.bool_)
     for pair, member in enumerate(members):
-        polygon = shifted(corners[member, : counts[member]], row(origins, pair))
+        heap.used[0] = 0
+        polygon = polygon_of(heap, corners[member, : counts[member]], row(origins, pair), -1)
         for face in range(walls.shape[1]):
-            polygon = behind(polygon, plane_in(walls[pair], face), 0.0)
-        touches[pair] = len(polygon) > 0
+            polygon = behind(heap, polygon, plane_in(walls[pair], face), 0.0)
+        touches[pair] = polygon[1] > 0
     return touches

@@ -1,16 +1,63 @@
-"""Flat, convex polygons in kernels. One is an array (corners, 3), which in 2D holds the two ends of a segment."""
+"""Flat, convex polygons in kernels. In 2D one is a segment.
+
+Their corners lie on a heap, since allocating each polygon would take several times as long as clipping it.
+"""
 
 import math
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from cutprecond.core.arrays import Floats
-from cutprecond.core.jit import inlined, ordered_kernel
+from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.jit import inlined, lean
 from cutprecond.cut.vectors import Vector, between, cross, dot, length, minus, moved, put, row, times
+
+Result = TypeVar("Result")
 
 Plane: TypeAlias = tuple[Vector, float]
 """The unit normal n and the offset d of the points with n·x = d. *Behind* it, n·x < d."""
+
+Polygon: TypeAlias = tuple[int, int]
+"""The row of its first corner on the heap, and the number of its corners."""
+
+_FIRST_ROWS = 20_000
+
+
+class Heap(NamedTuple):
+    """Room for corners. A kernel frees those from some row on by setting `used[0]` back."""
+
+    corners: Floats  # (rows, 3)
+    used: Ints  # the rows in use, and 1 if there were ever too few
+
+
+def with_heap(work: Callable[..., Result], *arguments: Any) -> Result:
+    """Call `work(heap, *arguments)`, and again with a larger heap for as long as that runs out."""
+    rows = _FIRST_ROWS
+    while True:
+        heap = Heap(np.empty((rows, 3)), np.zeros(2, np.int64))
+        result = work(heap, *arguments)
+        if not heap.used[1]:
+            return result
+        rows *= 8
+
+
+@inlined
+def _has_room(heap: Heap, rows: int) -> bool:
+    if heap.used[0] + rows > len(heap.corners):
+        heap.used[1] = 1
+    return not heap.used[1]
+
+
+@inlined
+def _push(heap: Heap, point: Vector) -> None:
+    put(heap.corners, heap.used[0], 0, point)
+    heap.used[0] += 1
+
+
+@inlined
+def corner(heap: Heap, polygon: Polygon, number: int) -> Vector:
+    return row(heap.corners, polygon[0] + number)
 
 
 @inlined
@@ -26,79 +73,78 @@ def reverse(plane: Plane) -> Plane:
 
 
 @inlined
-def heights(polygon: Floats, plane: Plane) -> tuple[float, float]:
+def heights(heap: Heap, polygon: Polygon, plane: Plane) -> tuple[float, float]:
     """The least and the greatest height of a polygon's corners over a plane."""
     low = math.inf
     high = -math.inf
-    for k in range(len(polygon)):
-        height = dot(plane[0], row(polygon, k)) - plane[1]
+    for k in range(polygon[1]):
+        height = dot(plane[0], corner(heap, polygon, k)) - plane[1]
         low = min(low, height)
         high = max(high, height)
     return low, high
 
 
-@ordered_kernel
-def behind(polygon: Floats, plane: Plane, least: float) -> Floats:
+@inlined
+def behind(heap: Heap, polygon: Polygon, plane: Plane, least: float) -> Polygon:
     """The part of a polygon behind a plane. It has no corners unless it reaches deeper than `least`."""
-    low, high = heights(polygon, plane)
+    low, high = heights(heap, polygon, plane)
     if low >= -least:
-        return polygon[:0]
-    if high <= 0:
-        return polygon
-    count = len(polygon)
-    part = np.empty((2 * count, 3))
-    size = 0
-    for k in range(count):
-        start = row(polygon, k)
-        end = row(polygon, (k + 1) % count)
+        return 0, 0
+    return polygon if high <= 0 else _clipped(heap, polygon, plane)
+
+
+@lean
+def _clipped(heap: Heap, polygon: Polygon, plane: Plane) -> Polygon:
+    count = polygon[1]
+    begin = heap.used[0]
+    for k in range(count if _has_room(heap, 2 * count) else 0):
+        start = corner(heap, polygon, k)
+        end = corner(heap, polygon, k + 1 if k + 1 < count else 0)
         first = dot(plane[0], start) - plane[1]
         second = dot(plane[0], end) - plane[1]
         if first <= 0:
-            put(part, size, 0, start)
-            size += 1
+            _push(heap, start)
         if (first < 0 < second or second < 0 < first) and (count > 2 or k == 0):
-            put(part, size, 0, between(start, end, first / (first - second)))
-            size += 1
-    return part[:size]
+            _push(heap, between(start, end, first / (first - second)))
+    return begin, heap.used[0] - begin
 
 
-@ordered_kernel
-def sheet(plane: Plane, reach: float, dim: int) -> Floats:
+@lean
+def sheet(heap: Heap, plane: Plane, reach: float, dim: int) -> Polygon:
     """A polygon that holds all points of a plane within `reach` of the origin."""
     normal = plane[0]
     centre = times(plane[1], normal)
     first = cross(normal, (0.0, 0.0, 1.0) if abs(normal[2]) < 0.7 else (1.0, 0.0, 0.0))
     first = times(reach / length(first), first)
-    polygon = np.empty((2 * dim - 2, 3))
-    if dim == 2:
-        put(polygon, 0, 0, moved(centre, -1.0, first))
-        put(polygon, 1, 0, moved(centre, 1.0, first))
-        return polygon
-    second = cross(normal, first)
-    for k, (along, across) in enumerate(((-1.0, -1.0), (1.0, -1.0), (1.0, 1.0), (-1.0, 1.0))):
-        put(polygon, k, 0, moved(moved(centre, along, first), across, second))
-    return polygon
+    second = cross(normal, first) if dim == 3 else (0.0, 0.0, 0.0)
+    begin = heap.used[0]
+    for k in range(2 * dim - 2 if _has_room(heap, 4) else 0):
+        along = 1.0 if k in (1, 2) else -1.0
+        across = 1.0 if k > 1 else -1.0
+        _push(heap, moved(moved(centre, along, first), across, second))
+    return begin, heap.used[0] - begin
 
 
-@ordered_kernel
-def shifted(corners: Floats, origin: Vector) -> Floats:
-    """A polygon in coordinates from another origin."""
-    polygon = np.empty((len(corners), 3))
-    for k in range(len(corners)):
-        put(polygon, k, 0, minus(row(corners, k), origin))
-    return polygon
+@lean
+def polygon_of(heap: Heap, corners: Floats, origin: Vector, without: int) -> Polygon:
+    """The polygon of some corners but the one numbered `without`, in coordinates from an origin."""
+    begin = heap.used[0]
+    for k in range(len(corners) if _has_room(heap, len(corners)) else 0):
+        if k != without:
+            _push(heap, minus(row(corners, k), origin))
+    return begin, heap.used[0] - begin
 
 
 @inlined
-def fan_area(polygon: Floats, number: int, dim: int) -> float:
+def fan_area(heap: Heap, polygon: Polygon, number: int, dim: int) -> float:
     """The area of the simplex of a polygon's first corner and the dim − 1 corners that follow corner `number`."""
-    first = minus(row(polygon, number + 1), row(polygon, 0))
-    return length(first) if dim == 2 else length(cross(first, minus(row(polygon, number + 2), row(polygon, 0)))) / 2
+    apex = corner(heap, polygon, 0)
+    first = minus(corner(heap, polygon, number + 1), apex)
+    return length(first) if dim == 2 else length(cross(first, minus(corner(heap, polygon, number + 2), apex))) / 2
 
 
-@ordered_kernel
-def append_fan_corners(table: list[float], polygon: Floats, number: int, dim: int, origin: Vector) -> None:
-    """Append the coordinates of the corners of that simplex of `fan_area`, whose polygon is given from an origin."""
+@inlined
+def put_fan_corners(heap: Heap, polygon: Polygon, number: int, dim: int, origin: Vector, corners: Floats) -> None:
+    """Write the corners of that simplex of `fan_area`, whose polygon is given from an origin, into the last rows."""
     for k in range(dim):
-        for coordinate in moved(origin, 1.0, row(polygon, number + k if k else 0)):
-            table.append(coordinate)
+        put(corners, len(corners) - dim + k, 0, moved(origin, 1.0, corner(heap, polygon, number + k if k else 0)))

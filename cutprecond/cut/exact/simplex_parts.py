@@ -61,6 +61,8 @@ class Atoms(NamedTuple):
 
     def parts_of(self, leaves: Ints, negative: Ints) -> Ints:
         """The parts of some atoms. One that was too small to be seen in its simplex goes with its leaf."""
+        if len(self.keys) == len(self.main_parts):  # each leaf is one atom
+            return self.main_parts[leaves]
         keys = leaves << BITS | negative
         places = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
         return np.where(self.keys[places] == keys, self.parts[places], self.main_parts[leaves])
@@ -89,9 +91,22 @@ def find_parts(cutter: Cutter) -> Parts:
     return _join(list(in_order(lambda places: _divide(cutter, places), _batches(members))))
 
 
-def find_face_contacts(cutter: Cutter, atoms: Atoms) -> Contacts:
-    """The contacts on all faces of those simplices, once each."""
-    return Contacts.join(list(in_order(lambda places: _across(cutter, atoms, places), _batches(cutter.members))))
+def find_face_contacts(cutter: Cutter, parts: Parts, labels: Ints | None) -> Contacts:
+    """The contacts on all faces of those simplices, once each.
+
+    Given the material of each simplex that Γ does not touch, those within one material keep no fragments.
+    """
+
+    def find(places: Ints) -> Contacts:
+        contacts = _across(cutter, parts.atoms, places)
+        if labels is None:
+            return contacts
+        here, there = contacts.sides
+        beside = np.where(there >= 0, parts.materials[there.clip(0)], labels[(WALL - 1 - there).clip(0)])
+        kept = np.where((there == WALL) | (parts.materials[here] != beside), np.arange(len(here)), -1)
+        return contacts._replace(fragments=[block.given_to(kept) for block in contacts.fragments])
+
+    return Contacts.join(list(in_order(find, _batches(cutter.members))))
 
 
 def _batches(members: Members) -> list[Ints]:
@@ -115,12 +130,16 @@ def _divide(cutter: Cutter, places: Ints) -> Parts:
     surfaces = [(points, np.array([inner, inner ^ 1 << slots]))]
     for block, negative in divide(touching.fragments, touching.leaves[0])[0]:
         surfaces.append((block, touching.leaves[:, block.owners] << BITS | negative))
-    whole_leaves = np.arange(len(trees.leaf_cells)) << BITS
-    atom_keys = distinct(np.concatenate([*keys, *(sides.ravel() for _, sides in surfaces), whole_leaves]))
-    volumes = [
-        own.fragments._replace(owners=np.searchsorted(atom_keys, k)) for own, k in zip(within, keys, strict=True)
-    ]
-    contacts = Contacts.of([(block, np.searchsorted(atom_keys, sides), -1) for block, sides in surfaces])
+    atom_keys = np.arange(len(trees.leaf_cells)) << BITS
+    is_curved = len(members.curved_lists.take(places).members) > 0
+    if is_curved:
+        atom_keys = distinct(np.concatenate([*keys, *(sides.ravel() for _, sides in surfaces), atom_keys]))
+
+    def atoms(keys: Ints) -> Ints:
+        return np.searchsorted(atom_keys, keys) if is_curved else keys >> BITS
+
+    volumes = [own.fragments._replace(owners=atoms(k)) for own, k in zip(within, keys, strict=True)]
+    contacts = Contacts.of([(block, atoms(sides), -1) for block, sides in surfaces])
 
     cells = trees.leaf_cells[atom_keys >> BITS]
     sums = add_up(volumes, len(atom_keys))
@@ -188,13 +207,14 @@ def _across(cutter: Cutter, atoms: Atoms, places: Ints) -> Contacts:
     touching = overlay(atoms.trees, pairs, corners, face_planes(maps)[own, numbers, :3])
 
     lists, bits_behind = _both_lists(cutter.members.curved_lists, pairs)
+    lengths_here = cutter.members.curved_lists.take(pairs[0]).lengths
     faces = touching.fragments.owners
     swept = divide_by_curves(touching.fragments, lists.take(faces), cutter.members.curved, mesh.dim, cutter.degree)
     blocks: list[tuple[Fragments, Ints, Ints | int]] = []
     for block, negative in swept.within:
         face = faces[block.owners]
         first, second = touching.leaves[:, block.owners]
-        here = negative & (1 << cutter.members.curved_lists.lengths[pairs[0, face]]) - 1
+        here = negative & (1 << lengths_here[face]) - 1
         there = np.zeros_like(negative)
         for slot in range(lists.lengths.max(initial=0)):
             there |= (negative >> slot & 1) * bits_behind[face, slot]
@@ -211,7 +231,7 @@ def _both_lists(lists: Lists, pairs: Ints) -> tuple[Lists, Ints]:
     """
     here = lists.take(pairs[0])
     there = lists.take(np.where(pairs[1] < 0, pairs[0], pairs[1]))
-    width = int(lists.members.max(initial=0)) + 1
+    width = int(max(here.members.max(initial=0), there.members.max(initial=0))) + 1
     keys_here = here.owners * width + here.members
     keys_there = there.owners * width + there.members
     keys = np.concatenate([keys_here, keys_there[~np.isin(keys_there, keys_here, assume_unique=True)]])

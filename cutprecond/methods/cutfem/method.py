@@ -106,7 +106,8 @@ class CutFem(CutFemOptions):
         degree = data_degree(2 * self.degree, mesh.whole.cell_count // (math.factorial(mesh.dim) if boxes else 1))
         cut_degree = max(degree, 4 * self.degree) if boxes else degree
         options = {"linear": self.degree == 1, "boxes": boxes, "walls_bound": problem.ends_at_walls}
-        return Regions(cut_mesh(mesh, partition, max(cut_degree, 2 * self.degree + 2), **options), degree, cut_degree)
+        cut = cut_mesh(mesh, partition, max(cut_degree, 2 * self.degree + 2), inner_rules=False, **options)
+        return Regions(cut, degree, cut_degree)
 
     @property
     def _face_degree(self) -> int:
