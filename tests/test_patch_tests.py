@@ -122,3 +122,8 @@ def test_a_tip_that_barely_enters_a_cell(method):
     lens = [([0.25, -0.7603], 0.5), ([-0.25, -0.25], 0.25)]
     shape = {"type": "intersection", "of": [{"type": "circle", "center": c, "radius": r} for c, r in lens]}
     assert verdict(shaped(shape, cells=24, method=CUTTING[method], problem={"exact": "x - 2*y"})) == "right"
+
+
+def test_rda_takes_no_partner_in_the_same_cell():
+    """Nearly tangent cylinders leave a speck beside a piece that all but fills its cell."""
+    assert campaign.judge(campaign.make(7719, 1995)[1])[0] == "right"

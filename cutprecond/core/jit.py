@@ -21,13 +21,15 @@ from cutprecond.core.version import PACKAGE
 Function = TypeVar("Function", bound=Callable[..., Any])
 log = logging.getLogger("cutprecond")
 
+_REORDERED = {"reassoc", "contract", "nsz"}
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It releases the GIL, so that `core.threads` can spread it.
 
     The compiler may reorder sums and fuse products, but must respect infinities and NaN.
     """
-    return _compile(function, {"reassoc", "contract", "nsz"})
+    return _compile(function, _REORDERED)
 
 
 def ordered_kernel(function: Function) -> Function:
@@ -38,6 +40,11 @@ def ordered_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """An ordered part of kernels that allocates nothing. A call, or counting its references, would cost too much."""
     return cast(Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function))
+
+
+def summing(function: Function) -> Function:
+    """An inlined part of kernels whose sums the compiler may reorder, and so vectorise."""
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy", _nrt=False, fastmath=_REORDERED)(function))
 
 
 def lean(function: Function) -> Function:

@@ -1,14 +1,15 @@
 """The basis functions of a batch of cells at the points of a rule. Their values are arrays (functions, points)."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
-from cutprecond.cut.quadrature import Quadrature, add_multiples, transform
-from cutprecond.cut.rules import Rule
+from cutprecond.cut.quadrature import Quadrature, add_multiples, on_cells, transform
+from cutprecond.cut.rules import Rule, box_rule, simplex_rule
 from cutprecond.fem.cell_pairs import CellPairs
 from cutprecond.fem.element import Element, lagrange
 from cutprecond.fem.whole_cells import Tabulation, tabulate
@@ -91,7 +92,12 @@ class Basis:
             nodes = Rule(np.ascontiguousarray(products.exponents.T / products.degree), np.ones(products.size))
             moments = _integrals(rule, products, alpha) / rule.maps.determinant
             return Tabulation(element, nodes).stiffness(rule.maps, moments)
-        first, *others = (rule.matrices(slopes, slopes, alpha) for slopes in self.gradients())
+        if element.cell.dim == 3 and element.cell.box:
+            compressed = _on_gauss_nodes(rule, element.gradient_degree, alpha)
+            gradients = Basis(element, lambda: compressed).gradients()
+            first, *others = (compressed.matrices(slopes, slopes) for slopes in gradients)
+        else:
+            first, *others = (rule.matrices(slopes, slopes, alpha) for slopes in self.gradients())
         return sum(others, first)
 
 
@@ -150,6 +156,13 @@ class LocalBasis:
         return self.difference(weights[0] * per_side[0], -weights[1] * per_side[1])
 
 
+def _on_gauss_nodes(rule: Quadrature, degree: int, values: Floats) -> Quadrature:
+    """A rule on each cube's Gauss points that integrates polynomials of a degree like `rule` times some values."""
+    (line,), _ = simplex_rule(1, 2 * degree + 1)
+    weights = _lagrange_moments(line, rule.offsets, rule.reference, values * rule.weights)
+    return replace(on_cells(rule.maps, box_rule(3, 2 * degree + 1)), weights=weights.ravel())
+
+
 def _integrals(rule: Quadrature, element: Element, values: Floats) -> Floats:
     moments = _moments(element.exponents, element.lowered, rule.offsets, rule.reference, values * rule.weights)
     return np.ascontiguousarray(np.einsum("ij,cj->ic", element.coefficients, moments))
@@ -193,4 +206,33 @@ def _moments(exponents: Ints, lowered: Ints, offsets: Ints, reference: Floats, w
                     terms[j, q] = terms[below, q] * reference[a, start + q] if j else weights[start + q]
                     total += terms[j, q]
                 moments[c, j] += total
+    return moments
+
+
+@kernel
+def _lagrange_moments(line: Floats, offsets: Ints, reference: Floats, weights: Floats) -> Floats:
+    """Σ weight · ℓᵢ(x) ℓⱼ(y) ℓₖ(z) over each cell's points, (cells, i, j, k), where ℓᵢ is 1 at node i of a line."""
+    count = len(line)
+    block = 128
+    moments = np.zeros((len(offsets) - 1, count, count, count))
+    values = np.empty((3, count, block))
+    product = np.empty(block)
+    for c in range(len(moments)):
+        for first in range(offsets[c], offsets[c + 1], block):
+            start = np.uint64(first)
+            length = np.uint64(min(block, offsets[c + 1] - first))
+            for a, i in np.ndindex(3, count):
+                values[a, i] = 1.0
+                for other in range(count):
+                    scale = 1 / (line[i] - line[other])
+                    for q in range(length if other != i else np.uint64(0)):
+                        values[a, i, q] *= (reference[a, start + q] - line[other]) * scale
+            for i, j in np.ndindex(count, count):
+                for q in range(length):
+                    product[q] = weights[start + q] * values[0, i, q] * values[1, j, q]
+                for k in range(count):
+                    total = 0.0
+                    for q in range(length):
+                        total += product[q] * values[2, k, q]
+                    moments[c, i, j, k] += total
     return moments

@@ -5,6 +5,7 @@ import numpy as np
 from cutprecond.core.columns import MEASURE, Section, count_column
 from cutprecond.core.errors import CaseError, Status
 from cutprecond.cut.cut_mesh import Cut
+from cutprecond.cut.exact.exact_cut import ExactCut
 from cutprecond.cut.gaps import Crossed, bridged_gaps, hidden_gaps
 from cutprecond.fem.components import stiff_materials
 from cutprecond.mesh.grid import Grid
@@ -19,6 +20,9 @@ _UNRESOLVED_DEFECT = 0.1
 _EXACT_VOLUME = 1e-4
 _LINEAR_VOLUME = 0.1
 """The share of its volume that a solid may lose or gain, if it is cut exactly, and if by a linear interpolant."""
+
+_LINEAR_SURFACE = 0.7, 1.1
+"""The least and the most of its surface that such an interpolant keeps. It shortens a staircase by up to √2."""
 
 CUT_COLUMNS = {"cut_cells": count_column(Section.GEOMETRY), "volume": MEASURE, "surface": MEASURE}
 """The result columns that `describe_cut` gives."""
@@ -37,6 +41,21 @@ def describe_cut(cut: Cut, partition: Partition, problem: Diffusion) -> tuple[di
     remarks = [next(filter(None, kind), "") for kind in zip(*ranks.gather(remarks), strict=True)]
     remarks += [_remark_on_volume(cut, partition, volumes) if not remarks[0] else "", _remark_on_defect(cut)]
     return {"cut_cells": count, "volume": sum(volumes.values()), "surface": surface}, "; ".join(filter(None, remarks))
+
+
+def compare_with_true_cut(cut: Cut, partition: Partition) -> str:
+    """A remark if a cut by one interpolated level set has lost or garbled a part of a shape with edges."""
+    if partition.smooth is not None:
+        return ""
+    true = ExactCut(cut.mesh, partition, 0, inner_rules=False)
+    surface, true_surface = cut.facets.areas.sum(), true.facets.areas.sum()
+    has_volume = abs(cut.volume(0) - true.volume(0)) <= _LINEAR_VOLUME * true.volume(0)
+    if has_volume and _LINEAR_SURFACE[0] * true_surface <= surface <= _LINEAR_SURFACE[1] * true_surface:
+        return ""
+    return (
+        f"on this mesh the inside has the volume {cut.volume(0):.5g} and the surface {surface:.5g}, but its shape has "
+        f"{true.volume(0):.5g} and {true_surface:.5g}; refine the mesh, or use `cutfem`"
+    )
 
 
 def _remark_on_size(cut: Cut, cut_cells: int, volumes: dict[str, float]) -> str:

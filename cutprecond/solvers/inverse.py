@@ -81,20 +81,24 @@ def best_cycle(system: System) -> Apply:
 
 
 def best_smoothing(system: System, sweeps: int = 1) -> Smoothing:
-    """Solve at the interface exactly where it is stiff, and in 2D, where that is cheap, on the deep levels.
+    """Point sweeps, and exact solves at the interface on the levels where that is stiff.
 
-    A coarse level inherits the finest level's Nitsche penalty, which is ever stronger beside its own stiffness.
+    Those are on blocks, unless one factorisation of all is cheap, as in 2D. There the deep levels get one too: they
+    inherit the finest level's Nitsche penalty, which is ever stronger beside their own stiffness.
     """
-
     near = system.hierarchy.near_interface
 
     def solver(depth: int) -> Invert | None:
         exact = depth < system.hierarchy.stiff_levels or (system.dim == 2 and depth >= _DEEP)
         return partial(factorise, definite=system.definite) if exact and len(near) else None
 
+    smoothing = Smoothing(near_interface=near, interface_solver=solver)
+    if system.dim == 3 or len(near) > _CHEAP[system.dim]:
+        smoothing = replace(smoothing, blocks=[make() for make in system.hierarchy.blocks])
+    sweeps *= system.hierarchy.sweeps
     if system.components > 1:
-        return Smoothing(_VECTOR_SWEEPS * sweeps, near_interface=near, interface_solver=solver)
-    return Smoothing(sweeps, growing=True, near_interface=near, interface_solver=solver)
+        return replace(smoothing, sweeps=_VECTOR_SWEEPS * sweeps)
+    return replace(smoothing, sweeps=sweeps, growing=True)
 
 
 def geometric_cycle(system: System, smoothing: Smoothing, cycles: int = 1) -> Apply:

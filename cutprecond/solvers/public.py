@@ -60,6 +60,7 @@ class System:
             raise InputError(": ".join(map(str, [*fault["loc"], *getattr(cause, "key", ()), cause]))) from None
         system = self._system
         extras = {"inside": private.TwoSides, "outside": private.TwoSides, "constants": private.Constants}
+        extras |= {"blocks": private.Blocks}
         offered = [*system.subspaces, *(name for name, kind in extras.items() if kind in system.extras)]
         offered += [SADDLE] if system.saddle else []
         if not chosen.works_with(offered):

@@ -35,6 +35,16 @@ class Hierarchy(NamedTuple):
     prolongations: Prolongations | None = None
     near_interface: Ints = _NONE  # the unknowns of the cut cells, which need more smoothing than the others
     stiff_levels: int = 0  # on how many of the finest levels those are coupled too tightly for a point smoother
+    blocks: Sequence[Callable[[], sparse.csr_array]] = ()
+    """For each of those levels, `Blocks` of the finest unknowns that hold the tight couplings, if there are such."""
+    sweeps: int = 1  # of the point smoother on the finest level
+
+
+class Blocks(NamedTuple):
+    """Overlapping sets of the unknowns at the cut cells. Each row of such a matrix marks one set."""
+
+    at_vertices: Callable[[], sparse.csr_array]
+    of_cells: Callable[[], sparse.csr_array]
 
 
 class Subspace(NamedTuple):
@@ -105,8 +115,8 @@ class System:
             embedding = selection(unknowns, np.arange(len(unknowns)), (self.size, len(unknowns)))
             if name != "primal":
                 return Subspace(embedding, None)
-            prolongations, near_interface, _ = saddle.primal.hierarchy
-            return Subspace(embedding, prolongations, near_interface, saddle.primal.components)
+            hierarchy = saddle.primal.hierarchy
+            return Subspace(embedding, hierarchy.prolongations, hierarchy.near_interface, saddle.primal.components)
 
         names = ["primal", *("multiplier" if c.stiffness else "pressure" for c in saddle.constraints)]
         blocks = saddle.split(np.arange(self.size))

@@ -213,7 +213,18 @@ def test_a_hundred_touching_discs_take_few_steps(gap, degree):
 
 
 def test_a_method_that_flattens_a_shape_says_when_it_loses_volume():
-    row = converged(shaped(box([-0.52, -0.02], [0.52, 0.23]), cells=8, problem={"boundary": "x"}, method="eifem")).iloc[
-        0
-    ]
-    assert "but its shape has 0.26" in row.message
+    data = shaped(box([-0.52, -0.02], [0.52, 0.23]), cells=8, problem={"boundary": "x"}, method="eifem")
+    assert "but its shape has 0.26" in converged(data).message[0]
+
+
+def test_a_speck_without_a_contact_joins_its_neighbour():
+    """Two faces pass a millionth from a grid line, and cut a corner off some cells that is smaller still."""
+    shape = box([0, -0.499999, -1 / 7], [1, 0, 3 / 7 + 1e-6])
+    data = shaped(shape, dim=3, cells=[5, 8, 7], problem=patch_test(1e-3, 3), method={"degree": 2}, solver=TIGHT)
+    assert converged(data).error_h1[0] < 1e-6
+
+
+def test_eifem_says_when_a_layer_between_two_grid_lines_is_garbled():
+    layers = [box([-1 / 13, -9], [3 / 13, 9]), box([0.314, -9], [5 / 13, 9])]
+    row = converged(shaped(layers, cells=[13, 14], problem={"boundary": "x"}, method="eifem")).iloc[0]
+    assert "but its shape has 0.75662 and 8" in row.message

@@ -34,6 +34,9 @@ WALL = -1
 SPECK = 1e-5
 """A contact whose area is less than this share of a tie, in cells, is an artefact of rounding."""
 
+_CONTACTS = 100
+"""A tiny atom has fewer."""
+
 _WORK_PER_BATCH = 4000
 """Simplices and flat members. A curved member counts `_CURVED_WORK` times."""
 
@@ -130,7 +133,7 @@ def _divide(cutter: Cutter, places: Ints) -> Parts:
     surfaces = [(points, np.array([inner, inner ^ 1 << slots]))]
     for block, negative in divide(touching.fragments, touching.leaves[0])[0]:
         surfaces.append((block, touching.leaves[:, block.owners] << BITS | negative))
-    atom_keys = np.arange(len(trees.leaf_cells)) << BITS
+    atom_keys: Ints = np.arange(len(trees.leaf_cells)) << BITS
     is_curved = len(members.curved_lists.take(places).members) > 0
     if is_curved:
         atom_keys = distinct(np.concatenate([*keys, *(sides.ravel() for _, sides in surfaces), atom_keys]))
@@ -143,11 +146,12 @@ def _divide(cutter: Cutter, places: Ints) -> Parts:
 
     cells = trees.leaf_cells[atom_keys >> BITS]
     sums = add_up(volumes, len(atom_keys))
-    hosts = _absorb_slivers(cells, sums.measures, contacts, cutter.tie * maps.h[cells])
+    least_areas = SPECK * cutter.tie * maps.h[cells] ** (cutter.mesh.dim - 1)
+    hosts = _absorb_slivers(cells, sums.measures, contacts, cutter.tie * maps.h[cells], least_areas)
     materials = cutter.materials_at(np.ascontiguousarray(sums.points[hosts, : cutter.mesh.dim].T))
     first, second = materials[contacts.sides]
     is_seam = first == second
-    is_real = contacts.areas > SPECK * cutter.tie * maps.h[cells[contacts.sides[0]]] ** (cutter.mesh.dim - 1)
+    is_real = contacts.areas > least_areas[contacts.sides[0]]
     parts = components(len(hosts), np.hstack([[np.arange(len(hosts)), hosts], contacts.sides[:, is_seam & is_real]]))
     main = largest_of(parts, sums.measures)
     return Parts(
@@ -161,11 +165,14 @@ def _divide(cutter: Cutter, places: Ints) -> Parts:
     )
 
 
-def _absorb_slivers(cells: Ints, volumes: Floats, contacts: Contacts, least: Floats) -> Ints:
-    """For each atom, the one whose material it takes: itself, or a neighbour if it is thinner than the `least`."""
+def _absorb_slivers(cells: Ints, volumes: Floats, contacts: Contacts, ties: Floats, least_areas: Floats) -> Ints:
+    """For each atom, the one whose material it takes: itself, or else a neighbour.
+
+    That is so if it is thinner than its tie, or so small that all its contacts could be below the least area.
+    """
     areas = np.bincount(contacts.sides.ravel(), np.tile(contacts.areas, 2), len(volumes))
     largest = largest_of(cells, volumes)
-    is_thick = volumes > least * areas / 2
+    is_thick = (volumes > ties * areas / 2) & (areas > _CONTACTS * least_areas)
     is_thick[largest] = True
     hosts = np.where(is_thick, np.arange(len(volumes)), largest[cells])
     for slivers, neighbours, _ in grow_forest(is_thick, contacts.sides, contacts.areas):

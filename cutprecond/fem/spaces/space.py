@@ -25,6 +25,7 @@ class Space(ABC):
     """
 
     element: Element
+    materials: range  # that make up the domain, on a cut mesh
     size: int
     fixed_values: Floats = np.empty(0)
     components: int = 1

@@ -26,6 +26,7 @@ from cutprecond.fem.thin_pieces import raise_on_thin_pieces
 from cutprecond.mesh.base import Coarsening, Mesh
 from cutprecond.mesh.nodes import make_nodes
 from cutprecond.methods.base import METHODS, Discretisation
+from cutprecond.methods.blocks import blocks_of
 from cutprecond.methods.cut_description import describe_cut
 from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.dg.energy_norm import measure_dg_errors
@@ -38,7 +39,7 @@ from cutprecond.physics.diffusion import Diffusion
 from cutprecond.problem.partition import Partition
 from cutprecond.solvers.differences import DifferenceForm
 from cutprecond.solvers.operator import Operator
-from cutprecond.solvers.system import Hierarchy, System
+from cutprecond.solvers.system import Blocks, Hierarchy, System
 
 _STIFF_LEVELS = 2
 """The ghost penalty couples its cells tightly among the discontinuous functions, and among the continuous ones."""
@@ -84,9 +85,14 @@ class CutDg(Discontinuous):
             refuse_floating(problem, floating, lambda unknowns: mesh.centres(pieces.cells[unknowns // space.block]))
         near = pieces.is_cut | ((pieces.behind >= 0) & pieces.is_cut[pieces.behind.clip(0)]).any(axis=0)
         prolongations = partial(_prolongations, space, matrix, stiff_materials(cut, problem.laws))
+        blocks = blocks_of(space, cut)
         hierarchy = Hierarchy(prolongations, np.flatnonzero(near.repeat(space.block)), _STIFF_LEVELS)
+        if self.ghost <= 1:  # a larger penalty ties more cells together than a block holds
+            hierarchy = hierarchy._replace(blocks=[blocks.of_cells, blocks.at_vertices])
         operator = DifferenceForm(matrix, row_sums)
-        system = System(matrix, rhs, mesh.dim, hierarchy=hierarchy, extras={Operator: lambda: operator})
+        system = System(
+            matrix, rhs, mesh.dim, hierarchy=hierarchy, extras={Operator: lambda: operator, Blocks: lambda: blocks}
+        )
 
         def function(solution: Floats) -> CutSolution:
             return CutSolution(cut, DiscreteFunction(space, solution), problem)
@@ -102,7 +108,7 @@ class CutDg(Discontinuous):
         return "raise `method.penalty`, or `method.ghost`"
 
     def offers(self, problem: Problem) -> tuple[str, ...]:
-        return ()
+        return ("blocks",)
 
     def memory(self, cells: float, dim: int, problem: Problem) -> float:
         """The matrix, and half as much again for its blocks and coarse levels. Factorisations come on top."""

@@ -93,7 +93,7 @@ class CutFem(CutFemOptions):
 
     def offers(self, problem: Problem) -> tuple[str, ...]:
         has_two_sides = isinstance(problem, Diffusive) and problem.domain_names == TWO_SIDES
-        return ("bulk", "band", *(TWO_SIDES if has_two_sides else ()))
+        return ("blocks", "bulk", "band", *(TWO_SIDES if has_two_sides else ()))
 
     def memory(self, cells: float, dim: int, problem: Problem) -> float:
         """About 200 bytes a node, and 16 for each entry of its row. Factorisations come on top."""

@@ -14,18 +14,20 @@ from scipy import sparse
 from cutprecond.core.arrays import Ints, Mask
 from cutprecond.core.stencils import Matrix
 from cutprecond.fem.assembly import LinearSystem
+from cutprecond.fem.blocks import vertex_blocks
 from cutprecond.fem.components import Components, find_components, stiff_materials
 from cutprecond.fem.law import Law
 from cutprecond.fem.prolongation import componentwise_prolongations
 from cutprecond.fem.regions import Regions
 from cutprecond.fem.spaces.continuous import ContinuousSpace
 from cutprecond.fem.terms import Term
+from cutprecond.methods.blocks import blocks_of
 from cutprecond.methods.cutfem.options import CutFemOptions
 from cutprecond.methods.cutfem.subdomains import make_two_sides
 from cutprecond.solvers.differences import DifferenceForm, InOtherBasis
 from cutprecond.solvers.kernels.galerkin import galerkin
 from cutprecond.solvers.operator import Operator
-from cutprecond.solvers.system import Hierarchy, Subspace, System, TwoSides
+from cutprecond.solvers.system import Blocks, Hierarchy, Subspace, System, TwoSides
 
 
 def make_system(
@@ -66,7 +68,12 @@ def make_system(
         return Subspace(identity()[:, space.bulk :], partial(by_component, slice(space.bulk, None)))
 
     def restrict(block: Matrix, unknowns: slice | Ints) -> System:
+        def blocks() -> sparse.csr_array:
+            return vertex_blocks(space, space.cut)[:, unknowns]
+
         hierarchy = Hierarchy(partial(by_component, unknowns), np.flatnonzero(near[unknowns]), int(is_stiff))
+        if options.degree > 1 and options.ghost <= 1:  # a larger penalty ties more cells together than a block holds
+            hierarchy = hierarchy._replace(blocks=[blocks], sweeps=options.degree - 1 if space.cut.mesh.dim == 3 else 1)
         return System(block, rhs[unknowns], space.cut.mesh.dim, hierarchy=hierarchy)
 
     def from_split() -> Iterator[sparse.csr_array]:
@@ -85,6 +92,7 @@ def make_system(
         system = replace(system, stored=stored, rhs=change.T @ rhs, hierarchy=hierarchy)
         system = system.with_extra(Operator, lambda: InOtherBasis(stored, operator, space.band_from_bulk()))
     system = replace(system, subspaces={"bulk": bulk, "band": band})
+    system = system.with_extra(Blocks, lambda: blocks_of(space, space.cut))
     return system.with_extra(TwoSides, two_sides) if len(space.materials) == 2 else system
 
 

@@ -21,7 +21,7 @@ from cutprecond.fem.spaces.immersed import ImmersedSpace
 from cutprecond.fem.terms import Load, Stiffness, Term
 from cutprecond.mesh.base import Mesh
 from cutprecond.methods.base import METHODS, Discretisation, Setting
-from cutprecond.methods.cut_description import CUT_COLUMNS, describe_cut
+from cutprecond.methods.cut_description import CUT_COLUMNS, compare_with_true_cut, describe_cut
 from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.eifem.blocks import make_system
 from cutprecond.methods.eifem.edges import Edges, PointwisePenalty, SafePenalty
@@ -79,6 +79,7 @@ class Eifem(EifemOptions):
         terms = list(self.terms(Regions(cut, data_degree(2, mesh.cell_count)), problem, penalty))
         system = make_system(space, self, assemble(space, terms), stiff_materials(cut, problem.laws))
         columns, remark = describe_cut(cut, partition, problem)
+        remark = remark or compare_with_true_cut(cut, partition)
         function = partial(_function, space, problem, terms)
         return Discretisation(
             system, {"u": space}, columns, lambda x: measure_flux_errors(function(x), terms), function, remark

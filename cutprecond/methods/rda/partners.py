@@ -25,6 +25,7 @@ def match_partners(pieces: Pieces, rings: Rings) -> Ints:
     squares = sum((centres[choices] - centres[cut, None]) ** 2 for centres in rings.centres.T)
     # Whole numbers keep the sums exact, so that every machine finds the same matching.
     costs = np.ceil(1000 * np.sqrt(squares) / rings.diameters[cut, None] + 0.25).astype(np.int64)
+    costs[squares == 0] = 2 * _UNMATCHED  # no polynomial meets two values at the centre of one cell
     rows = assign(choices, costs, pieces.count, _UNMATCHED)
     return np.append(cut, -1)[rows]
 

@@ -1,9 +1,4 @@
-"""Gauss–Seidel sweeps, threaded without changing the result.
-
-The rows are cut into chunks, by the matrix alone, and the chunks are coloured so that two of one
-colour share no entry. A sweep takes one colour after another, and threads share a colour's chunks.
-That is exact Gauss–Seidel in a slightly different order of the rows.
-"""
+"""Gauss–Seidel sweeps, which threads share as `colouring.py` describes."""
 
 from collections.abc import Callable
 
@@ -14,11 +9,9 @@ from cutprecond.core.errors import CaseError, Status
 from cutprecond.core.jit import ordered_kernel
 from cutprecond.core.stencils import Matrix, StencilMatrix, row_of, rows_of
 from cutprecond.core.threads import over_ranges
+from cutprecond.solvers.kernels.colouring import chunk_count, chunks_per_thread, colour_chunks
 from cutprecond.solvers.kernels.stencil_runs import relax_runs, row_residual
 
-_ENTRIES_PER_CHUNK = 60_000
-_ENTRIES_PER_THREAD = 150_000
-_MAX_CHUNKS = 64
 _ALL = np.empty(0, np.int64)
 
 
@@ -61,8 +54,8 @@ class GaussSeidel:
             rows_after = matrix.indptr.searchsorted
             self._relax = _relax
             self._arguments = (*rows[:3], scaling)
-        count = min(entries // _ENTRIES_PER_CHUNK // 4 * 4, _MAX_CHUNKS)
-        self._grain = 1 + _ENTRIES_PER_THREAD * count // max(entries, 1)
+        count = chunk_count(entries)
+        self._grain = chunks_per_thread(entries)
         if natural or not count:
             self._colours = [np.array([[0, len(only) or matrix.shape[0]]])]
         else:
@@ -97,12 +90,7 @@ def _colour_chunks(matrix: Matrix, only: Ints, bounds: Ints) -> list[Ints]:
     chunk_of[only if len(only) else slice(None)] = np.repeat(np.arange(count, dtype=np.uint8), np.diff(bounds))
     coupled = np.zeros((count, count + 1), bool)
     over_ranges(_find_coupled, count, bounds, *rows_of(matrix), only, chunk_of, coupled, grain=1)
-    colours = np.zeros(count, int)
-    for chunk in range(count):
-        taken = colours[:chunk][coupled[chunk, :chunk] | coupled[:chunk, chunk]]
-        colours[chunk] = min(set(range(count)) - set(taken))
-    chunks = np.column_stack([bounds[:-1], bounds[1:]])
-    return [chunks[colours == colour] for colour in range(colours.max() + 1)]
+    return colour_chunks(bounds, coupled)
 
 
 @ordered_kernel

@@ -12,17 +12,18 @@ from cutprecond.core.stencils import Matrix
 from cutprecond.solvers.kernels.galerkin import coarsen
 from cutprecond.solvers.kernels.gauss_seidel import GaussSeidel
 from cutprecond.solvers.kernels.matrix_vector import add_product, multiply, residual
+from cutprecond.solvers.kernels.schwarz import SHIFT, Schwarz
 from cutprecond.solvers.system import Apply
 
 COARSEST = 50
 """A level with at most this many unknowns is solved directly."""
 
 MAX_GROWTH = 8
-SHIFT = 1e-13
-"""Coarse functions cut off at an interface can be linearly dependent. Raising the diagonal
-by this fraction makes their matrix regular, and the prolongation removes what the null space picks up."""
 
 Invert: TypeAlias = Callable[[sparse.csr_array], Apply]
+
+_Relax: TypeAlias = Callable[[Floats, Floats], None]
+"""Improves x, given the right-hand side."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Smoothing:
     """These unknowns get an extra symmetric sweep, as the Nitsche penalty couples them strongly."""
     interface_solver: Callable[[int], Invert | None] = lambda _: None
     """By how many coarsenings lie above a level: what makes an exact solve in place of that sweep."""
+    blocks: Sequence[sparse.csr_array] = ()
+    """For this level and the next few, blocks of this level's unknowns. A sweep over them replaces both of those."""
     definite: bool = True  # whether a diagonal entry that is not positive is a fault
 
 
@@ -50,33 +53,39 @@ class Level:
         self.restriction = restriction
         self._smoothing = smoothing
         self._smoother = GaussSeidel(matrix, definite=smoothing.definite)
-        self._relax_interface = _interface_relaxation(matrix, smoothing, depth)
+        self._before, self._after = _interface_relaxation(matrix, smoothing, depth)
 
     def smooth_before(self, x: Floats, rhs: Floats) -> None:
         for _ in range(self._smoothing.sweeps):
             (self._smoother.symmetric if self._smoothing.symmetric else self._smoother.forward)(x, rhs)
-        self._relax_interface(x, rhs)
+        for relax in self._before:
+            relax(x, rhs)
 
     def smooth_after(self, x: Floats, rhs: Floats) -> None:
-        self._relax_interface(x, rhs)
+        for relax in self._after:
+            relax(x, rhs)
         for _ in range(self._smoothing.sweeps):
             (self._smoother.symmetric if self._smoothing.symmetric else self._smoother.backward)(x, rhs)
 
 
-def _interface_relaxation(matrix: Matrix, smoothing: Smoothing, depth: int) -> Callable[[Floats, Floats], None]:
-    """What improves x near the interface, given the right-hand side."""
+def _interface_relaxation(matrix: Matrix, smoothing: Smoothing, depth: int) -> tuple[list[_Relax], list[_Relax]]:
+    """What improves x near the interface before the coarse correction, and what after it."""
+    if smoothing.blocks:
+        schwarz = Schwarz(matrix, smoothing.blocks[0])
+        return [schwarz.forward], [schwarz.backward]
     near = smoothing.near_interface.astype(np.int64)
     if not len(near):
-        return lambda *_: None
+        return [], []
     if not (solver := smoothing.interface_solver(depth)):
-        return GaussSeidel(matrix, near, definite=smoothing.definite).symmetric
+        symmetric = GaussSeidel(matrix, near, definite=smoothing.definite).symmetric
+        return [symmetric], [symmetric]
     rows = matrix[near]
     solve = solver(_regular(rows[:, near]))
 
     def relax(x: Floats, rhs: Floats) -> None:
         x[near] += solve(residual(rows, x, rhs[near]))
 
-    return relax
+    return [relax], [relax]
 
 
 @dataclass(frozen=True)
@@ -120,15 +129,22 @@ def galerkin_cycle(
     while matrix.shape[0] > COARSEST and (prolongation := next(steps, None)) is not None:
         near = np.unique(prolongation[smoothing.near_interface].indices)
         coarse, up, down = coarsen(matrix, prolongation)
+        is_coarser = coarse.shape[0] < matrix.shape[0]  # a change of basis is no coarsening
+        blocks = [_carried(own, prolongation) for own in smoothing.blocks[is_coarser:]]
         del prolongation
         levels.append(Level(matrix, up, down, smoothing, depth))
-        depth += coarse.shape[0] < matrix.shape[0]  # a change of basis is no coarsening
+        depth += is_coarser
         matrix = coarse
-        smoothing = replace(smoothing, near_interface=near)
+        smoothing = replace(smoothing, near_interface=near, blocks=blocks)
         if smoothing.growing and 2 * matrix.nnz < doubled_at:
             smoothing = replace(smoothing, sweeps=min(2 * smoothing.sweeps, most))
             doubled_at = matrix.nnz
     return Cycle(levels, invert(_regular(matrix.tocsr()) if levels else matrix.tocsr()), cycles)
+
+
+def _carried(blocks: sparse.csr_array, prolongation: sparse.csr_array) -> sparse.csr_array:
+    """The blocks of the coarse unknowns that reach some blocks of fine ones."""
+    return sparse.csr_array(blocks @ abs(prolongation))
 
 
 def _regular(matrix: sparse.csr_array) -> sparse.csr_array:

@@ -4,7 +4,8 @@ from functools import singledispatch
 from typing import Any
 
 from cutprecond.core.errors import CaseError, InputError, Status
-from cutprecond.solvers.multigrid.cycle import COARSEST, MAX_GROWTH, SHIFT
+from cutprecond.solvers.kernels.schwarz import SHIFT
+from cutprecond.solvers.multigrid.cycle import COARSEST, MAX_GROWTH
 from cutprecond.solvers.petsc.library import PETSc, calling_petsc, free_unused, set_options
 from cutprecond.solvers.petsc.system import SharedSystem
 from cutprecond.solvers.preconditioners import Preconditioner

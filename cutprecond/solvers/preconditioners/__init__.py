@@ -13,6 +13,7 @@ from cutprecond.solvers.preconditioners import (
     plugin,
     pointwise,
     rational,
+    schwarz,
     split,
 )
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, AnyPreconditioner, Preconditioner
@@ -33,5 +34,6 @@ __all__ = [
     "plugin",
     "pointwise",
     "rational",
+    "schwarz",
     "split",
 ]
