@@ -66,13 +66,15 @@ def _follow_inclusions(nodes: Ints, in_inclusion: Mask) -> sparse.csr_array:
     return sparse.csr_array(selection(rest, rest, (size, size)) + spread @ mean)
 
 
-def constant_prolongations(mesh: Mesh, cells: Ints, components: Components) -> Iterator[sparse.csr_array]:
+def constant_prolongations(mesh: Mesh, cells: Ints, components: Components, whole: Mask | None = None) -> Iterator[sparse.csr_array]:
     """The hierarchy below unknowns at the centres of `cells`: continuous linear functions on each component.
 
-    It starts on the next coarser mesh, as the functions on the mesh itself cost a level and saved no time.
+    It starts on the next coarser mesh, as the functions on the mesh itself cost a level and saved no time. A wall
+    holds only the unknowns that fill their cell as a `whole`, by default all: an inclusion beside it may float.
     """
     fixed = np.zeros((components.materials.max() + 1, mesh.vertex_count), bool)
-    fixed[components.materials, mesh.vertices(cells)] = True
+    held = slice(None) if whole is None else whole
+    fixed[components.materials[held], mesh.vertices(cells[held])] = True
     steps = chain([_Centres(mesh)], mesh.coarsenings())
     levels = componentwise_prolongations(steps, cells, components, fixed & mesh.on_boundary)
     if (first := next(levels, None)) is not None:

@@ -159,6 +159,8 @@ class Constants(NamedTuple):
     mass: Floats  # the diagonal of their mass matrix, weighted by the coefficient
     strip: Ints  # the unknowns near the interface and the boundary, where the two forms differ most
     coarser: Callable[[], Iterator[CoarseConstants]]  # on the nested meshes below, finest first
+    blocks: Callable[[], sparse.csr_array]  # that cover the strip, as in `Blocks`
+    on_grid: bool  # there the two forms are close away from the strip
 
 
 class CoarseConstants(NamedTuple):

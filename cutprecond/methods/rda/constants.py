@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from cutprecond.core.arrays import Floats, Ints
+from cutprecond.core.arrays import Floats, Ints, distinct
 from cutprecond.core.sparse import selection
 from cutprecond.core.threads import in_order
 from cutprecond.cut.face_sizes import face_areas, volumes
@@ -22,6 +22,7 @@ from cutprecond.fem.prolongation import constant_prolongations
 from cutprecond.fem.regions import Regions, union
 from cutprecond.fem.spaces.pieces import DiscontinuousSpace, PieceFaces, Pieces
 from cutprecond.fem.surfaces import Walls
+from cutprecond.mesh.grid import Grid
 from cutprecond.methods.dg.penalties import LargestCoefficients, face_scales, interface_scales
 from cutprecond.solvers.kernels.galerkin import galerkin
 from cutprecond.solvers.system import CoarseConstants, Constants, Hierarchy, System
@@ -41,13 +42,26 @@ def make_constants(
         if not len(find_components(system.matrix, pieces.materials, ~pieces.is_cut, stiff).inclusions):
             yield from _coarser(pieces, coefficients, rest)
 
-    return Constants(system, coefficients * volumes(pieces.maps(np.arange(pieces.count))), strip, coarser)
+    mass = coefficients * volumes(pieces.maps(np.arange(pieces.count)))
+    return Constants(system, mass, strip, coarser, partial(strip_blocks, pieces, strip), isinstance(pieces.mesh, Grid))
+
+
+def strip_blocks(pieces: Pieces, strip: Ints) -> sparse.csr_array:
+    """Blocks that cover some pieces: on a grid, disjoint groups of 2ᵈ boxes, and otherwise the cells at each vertex."""
+    mesh = pieces.mesh
+    if isinstance(mesh, Grid):
+        groups = mesh.boxes_at(mesh.box_positions(pieces.cells // len(mesh.edges)) // 2)[None]
+    else:
+        groups = mesh.vertices(pieces.cells)
+    chosen = distinct(groups[:, strip])
+    kept = np.isin(groups, chosen)
+    return selection(np.searchsorted(chosen, groups[kept]), np.nonzero(kept)[1], (len(chosen), pieces.count))
 
 
 def prolongations(pieces: Pieces, matrix: sparse.csr_array, stiff: Sequence[int]) -> Iterator[sparse.csr_array]:
     """The prolongations from continuous linear functions, for a matrix with one unknown in each piece."""
     components = find_components(matrix, pieces.materials, ~pieces.is_cut, stiff)
-    return constant_prolongations(pieces.mesh, pieces.cells, components)
+    return constant_prolongations(pieces.mesh, pieces.cells, components, ~pieces.is_cut)
 
 
 def _system(pieces: Pieces, coefficients: Floats, rest: sparse.csr_array, stiff: Sequence[int] = ()) -> System:

@@ -29,7 +29,7 @@ from cutprecond.methods.dg.energy_norm import measure_dg_errors
 from cutprecond.methods.dg.interior_penalty import Discontinuous, interior_penalty
 from cutprecond.methods.dg.isolated_pieces import describe_thinnest, isolated_pieces
 from cutprecond.methods.dg.penalties import LargestCoefficients
-from cutprecond.methods.rda.constants import make_constants, prolongations
+from cutprecond.methods.rda.constants import make_constants, prolongations, strip_blocks
 from cutprecond.methods.rda.patches import make_patches
 from cutprecond.physics import Problem
 from cutprecond.physics.diffusion import Diffusion
@@ -90,7 +90,8 @@ class Rda(Discontinuous):
         at_wall = mesh.combine_flags(mesh.on_boundary.view(np.uint8))[pieces.cells] > 0
         strip = np.flatnonzero(pieces.is_cut | at_wall)
         stiff = stiff_materials(cut, problem.laws)
-        hierarchy = Hierarchy(partial(prolongations, pieces, matrix, stiff), strip, stiff_levels=int(mesh.dim == 2))
+        blocks = [partial(strip_blocks, pieces, strip)]
+        hierarchy = Hierarchy(partial(prolongations, pieces, matrix, stiff), strip, stiff_levels=1, blocks=blocks)
         operator = DifferenceForm(matrix, row_sums)
         system = System(matrix, rhs, mesh.dim, hierarchy=hierarchy, extras={Operator: lambda: operator})
         system = system.with_extra(Constants, partial(make_constants, broken, regions, largest, stiff, strip))

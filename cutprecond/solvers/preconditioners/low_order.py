@@ -6,13 +6,15 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from scipy import sparse
 
-from cutprecond.core.arrays import Floats
+from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.errors import InputError, suggest
 from cutprecond.core.options import plain_name
 from cutprecond.solvers.factors import factorise
 from cutprecond.solvers.inverse import best_cycle, exact_inverse
 from cutprecond.solvers.kernels.galerkin import galerkin
+from cutprecond.solvers.kernels.gauss_seidel import GaussSeidel
 from cutprecond.solvers.kernels.matrix_vector import absolute_product, add_product, residual
+from cutprecond.solvers.kernels.schwarz import Schwarz
 from cutprecond.solvers.multigrid.cycle import Cycle, Level, Smoothing
 from cutprecond.solvers.preconditioners.base import PRECONDITIONERS, Preconditioner
 from cutprecond.solvers.system import Apply, Constants, System
@@ -20,8 +22,8 @@ from cutprecond.solvers.system import Apply, Constants, System
 _COARSEST = {2: 1500, 3: 5000}
 """By dimension, the unknowns of a level that is solved directly. The paper's coarsest meshes have fewer."""
 
-_DAMPING = 0.25
-"""Scales the eigenvalues of A₀⁻¹A, which mostly exceed 1, to lie around the strip's, which are 1."""
+_DAMPING = {2: 0.25, 3: 0.1}
+"""By dimension. It scales the eigenvalues of A₀⁻¹A, which mostly exceed 1, to lie around the strip's, which are 1."""
 
 
 def _read_switch(given: Any) -> bool | str:
@@ -43,29 +45,52 @@ class LowOrder(Preconditioner):
     strip: Annotated[bool | Literal["auto"], BeforeValidator(_read_switch)] = Field(
         "auto",
         description="Solve exactly on the cut cells and those at the box, before and after. "
-        "`auto` does where that saves time.",
+        "`auto` does so in 2D, sweeps over blocks of them in 3D, and on a mesh file adds a Gauss–Seidel sweep.",
     )
 
     def build(self, system: System) -> Apply:
         constants = system.extra(Constants)
         inverse = exact_inverse(constants.system) if self.inverse == "exact" else _w_cycle(constants, self.inverse)
-        if not self.strip or (self.strip == "auto" and system.dim == 3):
+        if not self.strip:
             return inverse
-        strip = constants.strip
-        rows = system.matrix[constants.strip]
-        solve = factorise(rows[:, strip], definite=system.definite)
-        columns = rows.T.tocsr()
+        if self.strip != "auto":
+            return _with_exact_strip(system, constants.strip, inverse, _DAMPING[2])
+        if system.dim == 2:
+            inverse = _with_exact_strip(system, constants.strip, inverse, _DAMPING[2])
+        else:
+            inverse = _between_sweeps(system, Schwarz(system.stored, constants.blocks()), inverse, _DAMPING[3])
+        return inverse if constants.on_grid else _between_sweeps(system, GaussSeidel(system.stored), inverse, 1.0)
 
-        def apply(r: Floats) -> Floats:
-            first = solve(r[strip])
-            rest = r.copy()
-            add_product(columns, -first, rest)
-            x = _DAMPING * inverse(rest)
-            x[strip] += first
-            x[strip] += solve(residual(rows, x, r[strip]))
-            return x
 
-        return apply
+def _with_exact_strip(system: System, strip: Ints, inverse: Apply, damping: float) -> Apply:
+    """An exact solve on the strip, a damped correction, and that solve again."""
+    rows = system.matrix[strip]
+    solve = factorise(rows[:, strip], definite=system.definite)
+    columns = rows.T.tocsr()
+
+    def apply(r: Floats) -> Floats:
+        first = solve(r[strip])
+        rest = r.copy()
+        add_product(columns, -first, rest)
+        x = damping * inverse(rest)
+        x[strip] += first
+        x[strip] += solve(residual(rows, x, r[strip]))
+        return x
+
+    return apply
+
+
+def _between_sweeps(system: System, smoother: GaussSeidel | Schwarz, inverse: Apply, damping: float) -> Apply:
+    """A forward sweep, a damped correction, and a backward sweep."""
+
+    def apply(r: Floats) -> Floats:
+        x = np.zeros(len(r))
+        smoother.forward(x, r)
+        x += damping * inverse(residual(system.stored, x, r))
+        smoother.backward(x, r)
+        return x
+
+    return apply
 
 
 def _w_cycle(constants: Constants, kind: str) -> Apply:
