@@ -66,7 +66,9 @@ def _follow_inclusions(nodes: Ints, in_inclusion: Mask) -> sparse.csr_array:
     return sparse.csr_array(selection(rest, rest, (size, size)) + spread @ mean)
 
 
-def constant_prolongations(mesh: Mesh, cells: Ints, components: Components, whole: Mask | None = None) -> Iterator[sparse.csr_array]:
+def constant_prolongations(
+    mesh: Mesh, cells: Ints, components: Components, whole: Mask | None = None
+) -> Iterator[sparse.csr_array]:
     """The hierarchy below unknowns at the centres of `cells`: continuous linear functions on each component.
 
     It starts on the next coarser mesh, as the functions on the mesh itself cost a level and saved no time. A wall

@@ -22,7 +22,7 @@ from cutprecond.solvers.petsc.library import (
 from cutprecond.solvers.petsc.system import SharedOperator, SharedSystem, diagonal_of
 from cutprecond.solvers.petsc.translation import configure
 from cutprecond.solvers.preconditioners import Preconditioner
-from cutprecond.solvers.preconditioners.augmented_lagrangian import MASS_SWEEPS, AugmentedLagrangian
+from cutprecond.solvers.preconditioners.augmented_lagrangian import MASS_SWEEPS, PAPERS_WEIGHT, AugmentedLagrangian
 from cutprecond.solvers.preconditioners.exact import Exact
 from cutprecond.solvers.preconditioners.petsc import PetscOptions
 from cutprecond.solvers.preconditioners.split import Split
@@ -145,7 +145,8 @@ def _augmented(preconditioner: AugmentedLagrangian, system: SharedSystem, *, abs
     size = len(system.rhs)
     assert constraints is not None
     pressure = preconditioner.pressure_weights(constraints.grad_div)
-    added, total = (np.where(constraints.on_interface, preconditioner.weight, weight) for weight in pressure)
+    on_interface = preconditioner.weight or PAPERS_WEIGHT
+    added, total = (np.where(constraints.on_interface, on_interface, weight) for weight in pressure)
     masses = diagonal_of(ranks, constraints.weights)
     columns = constraints.transposed
     with calling_petsc(ranks):

@@ -33,6 +33,14 @@ _DENSE = 1500
 _ONE_LEVEL = 2000
 """A block up to this size is its own coarsest level, as in Table C.1 of the paper. That is faster, too."""
 
+PAPERS_WEIGHT = 10.0
+
+_BEARABLE = {2: 10.0, 3: 3.0}
+"""By dimension, the ratio of the added diagonal to the Laplacian's at which one cycle inside takes the fewest steps."""
+
+_MOST_GRAD_DIV = 30
+"""With a larger weight of the divergence, one cycle is too far from the inverse of its block."""
+
 
 @PRECONDITIONERS.register("augmented_lagrangian")
 class AugmentedLagrangian(Preconditioner):
@@ -47,7 +55,11 @@ class AugmentedLagrangian(Preconditioner):
         "bound_radius": Column(float, ".3g", Tolerance(absolute=1e-3), Section.SPECTRUM),
     }
 
-    weight: Positive = Field(10.0, description="Of the constraint on Γ: the paper's γ for Poisson, its δ for Stokes.")
+    weight: Positive | None = Field(
+        None,
+        description="Of the constraint on Γ: the paper's γ for Poisson, its δ for Stokes. "
+        "Left out: its 10, or with one cycle inside, what that can bear.",
+    )
     pressure_weight: Positive | None = Field(
         None, description="Of the divergence. Left out: `method.grad_div`. Any excess over that is added algebraically."
     )
@@ -60,7 +72,8 @@ class AugmentedLagrangian(Preconditioner):
     inner_tolerance: Annotated[float, Field(gt=0, lt=1), FROM_FORMULA] | None = Field(
         None,
         description="Of that CG, on the residual. It is absolute if the solver's is. "
-        "Left out: 1e-2, or a relative 1e-10 for `form: diagonal`.",
+        "Left out: 1e-2, or a relative 1e-10 for `form: diagonal`. "
+        "With all options left out, one cycle replaces that CG.",
     )
 
     @property
@@ -92,11 +105,13 @@ class AugmentedLagrangian(Preconditioner):
     def prepare(self, system: System) -> Iteration:
         saddle = system.saddle
         assert saddle is not None
-        weights = [self._weight(constraint) for constraint in saddle.constraints]
+        one_cycle = self._takes_one_cycle(saddle)
+        on_interface = _bearable_weight(saddle) if one_cycle else self.weight or PAPERS_WEIGHT
+        weights = [self._weight(constraint, on_interface) for constraint in saddle.constraints]
         augmented = Augmented(system, weights, diagonal=self.mass == "diagonal")
         one_level = isinstance(self.inner, AlgebraicMultigrid | Multigrid) and augmented.block.size <= _ONE_LEVEL
         once = (Exact() if one_level else self.inner).build(augmented.block)
-        counts = []
+        counts = [1] if one_cycle else []
         exact = isinstance(self.inner, Exact)
         tolerance, absolute = self.inner_rule(absolute=AbsoluteTolerance in system.extras)
 
@@ -114,7 +129,7 @@ class AugmentedLagrangian(Preconditioner):
         return Iteration(
             augmented,
             augmented.augment(system.rhs.copy()),
-            combine(fixed if exact else solve),
+            combine(fixed if exact or one_cycle else solve),
             symmetric=self.symmetric,
             row_weights=np.concatenate(
                 [np.ones(augmented.block.size), *(np.sqrt(w.total / w.diagonal) for w in weights)]
@@ -124,16 +139,31 @@ class AugmentedLagrangian(Preconditioner):
             bounds=dict if self.symmetric else partial(_bounds, saddle, augmented, fixed, schur),
         )
 
-    def _weight(self, constraint: Constraint) -> Weight:
+    def _takes_one_cycle(self, saddle: Saddle) -> bool:
+        """The paper's inner CG minimises the steps. Where nothing is stated, one cycle minimises the seconds."""
+        stated = self.weight, self.pressure_weight, self.inner_tolerance
+        is_plain = isinstance(self.inner, Multigrid) and self.mass == "diagonal" and self.form == "triangular"
+        is_mild = saddle.constraints[0].grad_div <= _MOST_GRAD_DIV
+        return is_plain and is_mild and not any(stated) and saddle.primal.size > _ONE_LEVEL
+
+    def _weight(self, constraint: Constraint, on_interface: float) -> Weight:
         """W is M² on Γ, and M for the pressure. That is made diagonal only where A gains it: else it costs steps."""
         diagonal = constraint.mass.diagonal()
         inverse = mass_inverse(constraint.mass) if self.mass == "exact" else lambda r: r / diagonal
         if constraint.stiffness:
-            return Weight(self.weight, self.weight, diagonal**2, lambda r: inverse(inverse(r)))
+            return Weight(on_interface, on_interface, diagonal**2, lambda r: inverse(inverse(r)))
         added, total = self.pressure_weights(constraint.grad_div)
         if self.mass == "diagonal" and not added:
             inverse = partial(GaussSeidel(constraint.mass).solve, sweeps=MASS_SWEEPS)
         return Weight(added, total, diagonal, inverse)
+
+
+def _bearable_weight(saddle: Saddle) -> float:
+    """The weight at which the augmentation is in a fixed ratio to A. In 3D a constant one would outgrow it as 1/h."""
+    constraint = saddle.constraints[-1]
+    gain = constraint.matrix.power(2).T @ constraint.mass.diagonal() ** -2
+    laplacian = saddle.primal.stored.diagonal() / (1 + saddle.constraints[0].grad_div)
+    return _BEARABLE[saddle.primal.dim] * float((gain * laplacian).sum() / (gain * gain).sum())
 
 
 def _scaled(weight: Weight, r: Floats) -> Floats:
