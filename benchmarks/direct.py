@@ -1,6 +1,6 @@
 """The augmented Lagrangian beside SciPy's sparse direct solver, on the paper's 2D Stokes problem.
 
-All solve one system of 160,000 unknowns. It fails if the speed-up over `spsolve` is too small.
+All solve one system of 160,000 unknowns. It fails if the speed-up over `spsolve`, or over `direct`, is too small.
 """
 
 import argparse
@@ -16,7 +16,7 @@ import cutprecond
 from cutprecond.study.loading import load_study
 
 SPEC = Path(__file__).resolve().parent.parent / "configs" / "benzi_stokes_2d.yaml"
-LEAST_SPEED_UP = 3
+LEAST_SPEED_UP = {"direct": 2, "spsolve": 3}
 
 
 def ours(level: int, solver: str, threads: int) -> tuple[float, float]:
@@ -51,7 +51,7 @@ def main() -> int:
     base = results["augmented_lagrangian"][0]
     lines = [[name, seconds, seconds / base, residual] for name, (seconds, residual) in results.items()]
     print(tabulate(lines, ["solver", "s", "× the first", "residual"], "pipe", floatfmt=".3g"))
-    return 0 if results["spsolve"][0] >= LEAST_SPEED_UP * base else 1
+    return 0 if all(results[name][0] >= least * base for name, least in LEAST_SPEED_UP.items()) else 1
 
 
 if __name__ == "__main__":

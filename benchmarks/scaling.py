@@ -5,6 +5,7 @@ Run it on an idle machine. It fails if a case passes its limits.
 """
 
 import argparse
+import math
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -22,9 +23,20 @@ class Case(NamedTuple):
     levels: list[int]
     growth: float  # the limit on the time from one of these levels to the next
     gigabytes: float = 4
+    memory_growth: float = math.inf
+
+
+def ball(cell: str, degree: int, cells: int) -> list[str]:
+    """The settings for `cutfem` alone, on one variant of the spec `default_solvers`."""
+    method = f"method={{type: cutfem, cell: {cell}, degree: {degree}}}"
+    return [method, "degree=1", "shift=0.037", "problem.coefficient.inside=1e6", f"refinement.cells={cells}"]
 
 
 CASES = {
+    "cutfem-3d-2": Case("default_solvers", ball("simplex", 2, 24), [0, 1, 2], growth=9, gigabytes=8, memory_growth=9),
+    "cutfem-3d-3": Case("default_solvers", ball("simplex", 3, 16), [0, 1], growth=9, memory_growth=9),
+    "cutfem-box-2": Case("default_solvers", ball("box", 2, 16), [0, 1], growth=9, memory_growth=9),
+    "cutfem-box-3": Case("default_solvers", ball("box", 3, 8), [0, 1], growth=9, gigabytes=8, memory_growth=9),
     "eifem": Case("jo_kwak_lee_errors", ["method=eifem", "beta_in=1000"], [3, 5], growth=20),
     "rda-2d-1": Case("li_circle", ["method.degree=1"], [3, 4, 5], growth=5),
     "rda-2d-4": Case("li_circle", ["method.degree=4"], [3, 4, 5], growth=5),
@@ -32,12 +44,16 @@ CASES = {
     "cutdg-2d-2": Case("li_circle", ["method.type=cutdg", "method.degree=2"], [2, 3, 4], growth=5),
     "immersed": Case("benzi_poisson_circle", [], [5, 6, 7], growth=5),
     "stokes": Case("benzi_stokes_2d", [], [4, 5, 6], growth=5),
+    "stokes-3d": Case("benzi_stokes_sphere", [], [2, 3], growth=9),
 }
 
 
 def run_case(name: str, threads: int, repeats: int) -> tuple[list[list[object]], bool]:
     """A line for each level, and whether all are within the limits."""
-    case, lines, within, before = CASES[name], [], True, None
+    case = CASES[name]
+    lines = []
+    within = True
+    before = gigabytes_before = None
     spec, settings = CONFIGS / f"{case.spec}.yaml", PLAIN + case.settings
     run_spec(spec, settings, 0, threads)  # warms the kernel cache
     for level in case.levels:
@@ -48,6 +64,8 @@ def run_case(name: str, threads: int, repeats: int) -> tuple[list[list[object]],
         seconds, process = sorted(runs)[repeats // 2]
         growth = seconds / before if before else None
         within &= (growth or 0) <= case.growth and process.gigabytes <= case.gigabytes
+        within &= process.gigabytes <= case.memory_growth * (gigabytes_before or math.inf)
+        gigabytes_before = process.gigabytes
         lines.append([name, level, row["dofs"], row["iterations"], seconds, growth, process.seconds, process.gigabytes])
         before = seconds
     return lines, within

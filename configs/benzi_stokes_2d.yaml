@@ -17,7 +17,7 @@ preconditioner:
   - {type: augmented_lagrangian, label: AL, mass: exact, inner: amg}
   - {type: augmented_lagrangian, label: AL_diagonal, mass: diagonal, inner: amg}
   - {type: augmented_lagrangian, label: AL_symmetric, form: diagonal}   # with MINRES
-  - augmented_lagrangian                 # with multigrid inside: not in the paper
+  - augmented_lagrangian                 # one multigrid cycle inside: not in the paper
 
 refinement: {cells: 4, levels: 0..5}     # the paper goes on with levels 7 and 8
 solver: {tolerance: 1e-8, absolute: true}

@@ -15,7 +15,7 @@ method: {type: multiplier, segments: 4}
 
 preconditioner:
   - {type: augmented_lagrangian, label: AL_diagonal, inner: amg}
-  - augmented_lagrangian                 # with multigrid inside: not in the paper
+  - augmented_lagrangian                 # one multigrid cycle inside: not in the paper
 
 refinement: {cells: 4, levels: 0..3}
 solver: {tolerance: 1e-8, absolute: true}

@@ -182,7 +182,7 @@ SPECK = "sqrt((x - 0.06)^2 + (y - 0.06)^2) - 0.02"
 
 
 @pytest.mark.parametrize(
-    "level_set", [SPECK, f"-({SPECK})", f"min({SPECK}, x + 0.97)", "0.5 - exp(-((x - 0.06)^2 + (y - 0.06)^2)/0.0006)"]
+    "level_set", [SPECK, f"-({SPECK})", f"({SPECK})*(x + 0.97)", "0.5 - exp(-((x - 0.06)^2 + (y - 0.06)^2)/0.0006)"]
 )
 def test_a_feature_smaller_than_a_cell(level_set):
     rows = cutprecond.run(spec(level_set, levels="1..5"))

@@ -15,7 +15,7 @@ from cutprecond.methods.cutdg import CutDg
 from cutprecond.methods.dg.penalties import LargestCoefficients
 from cutprecond.methods.rda import Rda
 from cutprecond.study.loading import load_study
-from support import CIRCLE, SMOOTH, discretise, field, on_square_mesh, solve, spec, without_timings
+from support import CIRCLE, SMOOTH, discretise, on_square_mesh, partition, solve, spec, without_timings
 
 TIGHT = {"tolerance": 1e-13}
 VARIABLE = {"inside": "10 + 5*sin(x + y)", "outside": "1 + x^2"}
@@ -117,7 +117,9 @@ def test_the_energy_norm_of_a_known_difference():
 @pytest.mark.parametrize("method", [Rda(degree=2), CutDg(degree=2)], ids=["rda", "cutdg"])
 def test_shared_blocks_agree_with_assembly_piece_by_piece(dim, method):
     problem = load_study(spec(dim=dim)).cases[0].variant.spec.problem.data(dim)
-    regions = method.cut_into_regions(Grid([-1] * dim, [1] * dim, [9, 7, 4][:dim]), field("x + y/3 - 0.2"))
+    regions = method.cut_into_regions(
+        Grid([-1] * dim, [1] * dim, [9, 7, 4][:dim]), partition("x + y/3 - 0.2", dim), problem
+    )
     space = DiscontinuousSpace(regions.cut, 2)
     terms = list(method.terms(regions, problem, LargestCoefficients(space, problem.laws)))
     (shared, rhs, sums), (plain, plain_rhs, _) = (assemble(space, terms, copies=on) for on in (True, False))
@@ -191,7 +193,7 @@ def test_a_weak_penalty_is_indefinite(name):
         ({"method": {"type": "rda", "degree": 4}, "dim": 3}, "degree: in 3D the degree is at most 3"),
         ({"method": {"type": "cutdg", "degree": 5}}, "degree"),
         ({"method": {"type": "rda", "degree": 2, "patch_size": 5}}, "patch_size: .* at least 6 cells"),
-        ({"method": "rda", "problem": {"type": "fictitious"}}, "these do: cutfem"),
+        ({"method": "rda", "problem": {"type": "fictitious"}}, "these do: cutdg, cutfem"),
         ({"preconditioner": "low_order"}, "low_order does not work with cutfem"),
         ({"method": "rda", "preconditioner": {"type": "low_order", "strip": "yes"}}, "strip: unknown choice"),
     ],

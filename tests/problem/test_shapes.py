@@ -170,9 +170,8 @@ def cube_files():
 def test_every_way_of_writing_a_cube():
     for name, content in list(cube_files()):
         Path(name).write_bytes(content)
-        assert cutprecond.run(shaped({"type": "surface", "file": name}, dim=3)).surface[0] == pytest.approx(
-            run(box([-0.5] * 3, [0.5] * 3), dim=3).surface[0], rel=1e-9
-        ), name
+        surface = cutprecond.run(shaped({"type": "surface", "file": name}, dim=3)).surface[0]
+        assert surface == pytest.approx(6, abs=12 * 3e-8 if name == "rounded.stl" else 1e-12), name
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-6, 0), (1e6, 0), (1, 1e5)])

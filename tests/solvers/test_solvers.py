@@ -83,7 +83,7 @@ def test_galerkin_product():
 
 
 def test_threaded_sweeps_are_gauss_seidel_in_another_order(monkeypatch):
-    monkeypatch.setattr("cutprecond.solvers.kernels.gauss_seidel._ENTRIES_PER_THREAD", 1)
+    monkeypatch.setattr("cutprecond.solvers.kernels.colouring._ENTRIES_PER_THREAD", 1)
     system = discretise(spec(cells=330)).system
     smoother, x = GaussSeidel(system.matrix), np.zeros(system.size)
     assert max(map(len, smoother._colours)) > 1

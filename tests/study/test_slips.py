@@ -26,7 +26,7 @@ def fictitious(radius):
     [
         (channel(0.48), channel(0.2), "may leak through"),
         (fictitious(0.6), fictitious(1.2), "`problem.boundary` has no effect"),
-        (shaped(disc(1e-3)), shaped(disc(0.2)), "much smaller than a cell"),
+        (shaped(disc(1e-3)), shaped(disc(0.5)), "much smaller than a cell"),
         (spec(problem={"coefficient": 2}), spec(problem={"source": 2}), "data are all zero"),
     ],
     ids=range(4),

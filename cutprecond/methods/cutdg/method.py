@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import ClassVar
 
@@ -26,7 +26,7 @@ from cutprecond.fem.thin_pieces import raise_on_thin_pieces
 from cutprecond.mesh.base import Coarsening, Mesh
 from cutprecond.mesh.nodes import make_nodes
 from cutprecond.methods.base import METHODS, Discretisation
-from cutprecond.methods.blocks import blocks_of
+from cutprecond.methods.blocks import block_memory, blocks_of
 from cutprecond.methods.cut_description import describe_cut
 from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.dg.energy_norm import measure_dg_errors
@@ -88,7 +88,7 @@ class CutDg(Discontinuous):
         blocks = blocks_of(space, cut)
         hierarchy = Hierarchy(prolongations, np.flatnonzero(near.repeat(space.block)), _STIFF_LEVELS)
         if self.ghost <= 1:  # a larger penalty ties more cells together than a block holds
-            hierarchy = hierarchy._replace(blocks=[blocks.of_cells, blocks.at_vertices])
+            hierarchy = hierarchy._replace(blocks=[cache(blocks.at_vertices)] * _STIFF_LEVELS)
         operator = DifferenceForm(matrix, row_sums)
         system = System(
             matrix, rhs, mesh.dim, hierarchy=hierarchy, extras={Operator: lambda: operator, Blocks: lambda: blocks}
@@ -111,9 +111,10 @@ class CutDg(Discontinuous):
         return ("blocks",)
 
     def memory(self, cells: float, dim: int, problem: Problem) -> float:
-        """The matrix, and half as much again for its blocks and coarse levels. Factorisations come on top."""
+        """The matrix, half as much again for its coarse levels, and the blocks at a Γ as large as one wall."""
         size = math.comb(self.degree + dim, dim)
-        return (200 + 18 * (dim + 2) * size) * size * cells
+        blocks = block_memory(cells / math.factorial(dim), dim, math.factorial(dim + 1) * size)
+        return (200 + 18 * (dim + 2) * size) * size * cells + blocks
 
 
 def _prolongations(space: DiscontinuousSpace, matrix: sparse.csr_array, stiff: list[int]) -> Iterator[sparse.csr_array]:

@@ -25,6 +25,7 @@ from cutprecond.fem.thin_layers import ThinLayers
 from cutprecond.fem.thin_pieces import raise_on_thin_pieces
 from cutprecond.mesh.base import Mesh
 from cutprecond.methods.base import METHODS, Discretisation, Setting
+from cutprecond.methods.blocks import block_memory
 from cutprecond.methods.cut_description import CUT_COLUMNS, describe_cut
 from cutprecond.methods.cut_solution import CutSolution
 from cutprecond.methods.cutfem.options import CutFemOptions
@@ -96,9 +97,12 @@ class CutFem(CutFemOptions):
         return ("blocks", "bulk", "band", *(TWO_SIDES if has_two_sides else ()))
 
     def memory(self, cells: float, dim: int, problem: Problem) -> float:
-        """About 200 bytes a node, and 16 for each entry of its row. Factorisations come on top."""
+        """About 200 bytes a node, and 16 for each entry of its row; and the blocks at a Γ as large as one wall."""
         entries = (self.degree + 2) ** dim * (1 if self.cell == "box" else 0.45)
-        return float((200 + 16 * entries) * self.degree**dim * cells / math.factorial(dim))
+        boxes = cells / math.factorial(dim)
+        star = (2 * self.degree + 1) ** dim * (1 if self.cell == "box" else 0.5)
+        blocks = block_memory(boxes, dim, star) if self.degree > 1 else 0
+        return float((200 + 16 * entries) * self.degree**dim * boxes + blocks)
 
     def _cut_into_regions(self, mesh: Mesh, partition: Partition, problem: Diffusion) -> Regions:
         """A box's pieces are simplices, on which its polynomials have a higher total degree."""

@@ -12,6 +12,7 @@ from cutprecond.core.arrays import Floats, Mask
 from cutprecond.core.columns import CONDITION, Section, count_column
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA, Positive
+from cutprecond.cut.cut_mesh import CUT
 from cutprecond.fem.assembly import assemble
 from cutprecond.fem.components import stiff_materials
 from cutprecond.fem.functions import DiscreteFunction
@@ -88,7 +89,7 @@ class Rda(Discontinuous):
 
         pieces = broken.pieces
         at_wall = mesh.combine_flags(mesh.on_boundary.view(np.uint8))[pieces.cells] > 0
-        strip = np.flatnonzero(pieces.is_cut | at_wall)
+        strip = np.flatnonzero((cut.labels[pieces.cells] == CUT) | at_wall)
         stiff = stiff_materials(cut, problem.laws)
         blocks = [partial(strip_blocks, pieces, strip)]
         hierarchy = Hierarchy(partial(prolongations, pieces, matrix, stiff), strip, stiff_levels=1, blocks=blocks)

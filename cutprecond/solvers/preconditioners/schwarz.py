@@ -20,8 +20,7 @@ class BlockSchwarz(Preconditioner):
 
     blocks: Literal["vertices", "cells"] = Field(
         "vertices",
-        description="A block for each vertex of a cut cell, with the unknowns at which its hat function is not zero; "
-        "or one for each cut cell, with all its unknowns.",
+        description="Those of `multigrid` around each vertex of a cut cell, or the unknowns of each cut cell.",
     )
     mode: Literal["multiplicative", "additive"] = Field(
         "multiplicative", description="A forward and a backward sweep, or the sum of all solves."
@@ -41,11 +40,14 @@ class BlockSchwarz(Preconditioner):
 
         if self.mode == "additive":
             return additive
-        points = GaussSeidel(system.stored, np.flatnonzero(scaling))
+        sweeps = [schwarz.forward, schwarz.backward]
+        if scaling.any():
+            points = GaussSeidel(system.stored, np.flatnonzero(scaling))
+            sweeps = [points.forward, *sweeps, points.backward]
 
         def multiplicative(r: Floats) -> Floats:
             x = np.zeros(len(r))
-            for sweep in (points.forward, schwarz.forward, schwarz.backward, points.backward):
+            for sweep in sweeps:
                 sweep(x, r)
             return x
 
