@@ -27,6 +27,9 @@ NO_PIECE = -1
 FULL = 1 - 1e-6
 """A piece with this share of its cell is as good as a whole cell."""
 
+_GRAZED = 1e-4
+"""Γ only grazes a piece if it borders less than this share of a face."""
+
 
 class CutPieces(NamedTuple):
     """The pieces of all cut cells."""
@@ -155,6 +158,16 @@ class Cut(ABC):
         """For each piece, the area of Γ that borders it."""
         sides = self.facets.pieces
         return sums_of(sides[sides >= 0], np.tile(self.facets.areas, (2, 1))[sides >= 0], len(self.pieces.cells))
+
+    @property
+    def bordered(self) -> Mask:
+        """For each piece, whether Γ does more than graze it."""
+        return self.surfaces > _GRAZED * self.mesh.maps(self.pieces.cells).h ** (self.mesh.dim - 1)
+
+    @property
+    def crossed(self) -> Ints:
+        """The cut cells that results count: those that Γ passes through, or bounds from the side of material 0."""
+        return self.cells
 
     def positions(self, cells: Ints) -> Ints:
         """Where some cut cells stand among all of them."""

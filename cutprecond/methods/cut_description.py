@@ -32,7 +32,7 @@ def describe_cut(cut: Cut, partition: Partition, problem: Diffusion) -> tuple[di
     """The result columns of the geometry, and remarks on it. `volume` is that of all regions but `outside`."""
     cut = cut.owned
     ranks = cut.mesh.ranks
-    count = ranks.total(len(cut.cells))
+    count = ranks.total(len(cut.crossed))
     *measures, surface = ranks.total(np.array([*map(cut.volume, cut.materials), cut.facets.areas.sum()])).tolist()
     volumes = dict(zip(cut.material_names, measures, strict=True))
     del volumes[OUTSIDE_NAME]

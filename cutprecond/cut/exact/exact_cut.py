@@ -96,6 +96,12 @@ class ExactCut(Cut):
     def facets(self) -> Facets:
         return self._facets
 
+    @property
+    def crossed(self) -> Ints:
+        pieces = self._pieces
+        is_first = np.isin(np.arange(len(pieces.cells)), self._facets.pieces[0])
+        return distinct(np.append(pieces.cells[1:][np.diff(pieces.cells) == 0], pieces.cells[self.bordered & is_first]))
+
     def links(self, material: int) -> Faces:
         if self.smooth is None:
             return self._own_links(material, self._links.behind >= 0)

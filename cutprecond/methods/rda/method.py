@@ -12,7 +12,6 @@ from cutprecond.core.arrays import Floats, Mask
 from cutprecond.core.columns import CONDITION, Section, count_column
 from cutprecond.core.errors import InputError
 from cutprecond.core.options import FROM_FORMULA, Positive
-from cutprecond.cut.cut_mesh import CUT
 from cutprecond.fem.assembly import assemble
 from cutprecond.fem.components import stiff_materials
 from cutprecond.fem.functions import DiscreteFunction
@@ -89,7 +88,7 @@ class Rda(Discontinuous):
 
         pieces = broken.pieces
         at_wall = mesh.combine_flags(mesh.on_boundary.view(np.uint8))[pieces.cells] > 0
-        strip = np.flatnonzero((cut.labels[pieces.cells] == CUT) | at_wall)
+        strip = np.union1d(np.flatnonzero(pieces.is_cut | at_wall), broken.of_cut_pieces[cut.bordered])
         stiff = stiff_materials(cut, problem.laws)
         blocks = [partial(strip_blocks, pieces, strip)]
         hierarchy = Hierarchy(partial(prolongations, pieces, matrix, stiff), strip, stiff_levels=1, blocks=blocks)
