@@ -14,7 +14,7 @@ from processes import run_spec, stage_seconds
 from tabulate import tabulate
 
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"
-PLAIN = ["preconditioner=null", "measure=null", "solver=null", "output.plots=false"]
+PLAIN = ["preconditioner=null", "measure=null", "solver=null", "published=null", "output.plots=false"]
 
 
 class Case(NamedTuple):

@@ -145,7 +145,8 @@ def test_an_exact_preconditioner_ignores_the_pressures_constant():
 
 
 def test_an_option_of_the_default_inner_preconditioner():
-    one, two = solve(DISC, DRAG, cells=16, sweep={"preconditioner.inner.cycles": [1, 2]}).inner_iterations
+    sweep = {"preconditioner.inner.cycles": [1, 2], "preconditioner.inner_tolerance": [0.01]}
+    one, two = solve(DISC, DRAG, cells=16, sweep=sweep).inner_iterations
     assert two < one
 
 
@@ -285,7 +286,9 @@ def test_the_papers_counts_for_stokes(shape, count, margin):
     assert (beyond.inner_iterations <= 2.5 * beyond.inner_iterations_paper).all()
 
 
-def test_the_default_needs_at_most_ten_inner_steps():
-    rows = pd.read_csv(ROOT / "results/reference/benzi_stokes_2d.csv").query("preconditioner == 'augmented_lagrangian'")
-    assert rows.level.max() == 8
-    assert rows.inner_iterations.max() <= 10
+@pytest.mark.parametrize(("shape", "finest"), [("2d", 8), ("sphere", 4), ("torus", 4)])
+def test_the_default_needs_few_cycles_on_every_level(shape, finest):
+    rows = pd.read_csv(ROOT / f"results/reference/benzi_stokes_{shape}.csv")
+    rows = rows[rows.preconditioner == "augmented_lagrangian"]
+    assert rows.level.max() == finest
+    assert (rows.iterations * rows.inner_iterations).max() <= 35

@@ -142,7 +142,7 @@ class AugmentedLagrangian(Preconditioner):
     def _takes_one_cycle(self, saddle: Saddle) -> bool:
         """The paper's inner CG minimises the steps. Where nothing is stated, one cycle minimises the seconds."""
         stated = self.weight, self.pressure_weight, self.inner_tolerance
-        is_plain = isinstance(self.inner, Multigrid) and self.mass == "diagonal" and self.form == "triangular"
+        is_plain = self.inner == Multigrid() and self.mass == "diagonal" and self.form == "triangular"
         is_mild = saddle.constraints[0].grad_div <= _MOST_GRAD_DIV
         return is_plain and is_mild and not any(stated) and saddle.primal.size > _ONE_LEVEL
 
