@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.jit import kernel
+from cutprecond.core.jit import kernel, summing
 from cutprecond.core.sparse import csr_from_parts, row_starts
 from cutprecond.core.threads import in_order, over_ranges, slices
 from cutprecond.fem.block_matrix import BlockMatrix
@@ -134,7 +135,10 @@ def _project(
     most = neighbours.shape[1] * np.diff(use_starts[start : stop + 1]).max()
     reached = np.empty(most, np.int32)
     gathered = np.empty((most, size))
-    found = np.empty(count, np.int32)
+    found = np.empty(count + 1, np.int32)
+    bits = np.zeros(count // 64 + 1, np.int64)
+    flat_blocks = blocks.ravel()
+    flat_gathered = gathered.ravel()
     sums = np.zeros(count)
     spread = np.empty(np.diff(patch_starts).max())
     for row in range(start, stop):
@@ -153,25 +157,26 @@ def _project(
                     gathered[pieces] = 0.0
                     pieces += 1
                 if writing:
-                    _add_combination(gathered[slot_of[piece]], weights, first, width, blocks[rows[user], slot])
+                    block = (np.int64(rows[user]) * neighbours.shape[1] + slot) * size * size
+                    _add_combination(gathered[slot_of[piece]], weights, first, width, flat_blocks, block, size, size)
         for n in range(pieces):
             piece = reached[n]
             slot_of[piece] = -1
-            patch = members[patch_starts[piece] : patch_starts[piece + 1]]
-            for column in patch:
-                if column_seen[np.uint32(column)] != row:
-                    column_seen[column] = row
-                    found[length] = column
-                    length += 1
+            begin = np.uint64(patch_starts[piece])
+            span = np.uint64(patch_starts[piece + 1]) - begin
+            for k in range(span):
+                column = np.uint32(members[begin + k])
+                found[length] = column
+                length += column_seen[column] != row  # a branch would be mispredicted
+                column_seen[column] = row
             if writing:
-                spread[: len(patch)] = 0.0
-                matrix = weights[offsets[piece] : offsets[piece] + size * len(patch)].reshape(size, len(patch))
-                _add_combination(spread[: len(patch)], gathered[n], 0, 1, matrix)
-                for k in range(len(patch)):
-                    sums[np.uint32(patch[k])] += spread[k]
+                spread[:] = 0.0
+                _add_combination(spread, flat_gathered, n * size, 1, weights, offsets[piece], size, int(span))
+                for k in range(span):
+                    sums[np.uint32(members[begin + k])] += spread[k]
         lengths[row] = length
         if writing:
-            found[:length].sort()
+            _sort_distinct(found, length, bits)
             for k in range(length):
                 columns[starts[row] + k] = found[k]
                 entries[starts[row] + k] = sums[found[k]]
@@ -179,18 +184,41 @@ def _project(
 
 
 @kernel
-def _add_combination(total: Floats, factors: Floats, first: int, step: int, matrix: Floats) -> None:
-    """total += Σᵢ factors[first + i·step] · matrix[i], four rows at a time."""
-    whole = len(matrix) // 4 * 4
+def _sort_distinct(numbers: Ints, count: int, bits: Ints) -> None:
+    """Sort the first few of some different numbers that come in clusters. `bits` has a zero for every 64 numbers."""
+    words = 0
+    for k in range(count):
+        number = numbers[k]
+        numbers[words] = number >> 6
+        words += bits[number >> 6] == 0
+        bits[number >> 6] |= 1 << (number & 63)
+    k = 0
+    for word in np.sort(numbers[:words]):
+        while bits[word]:
+            numbers[k] = 64 * word + trailing_zeros(bits[word])
+            bits[word] &= bits[word] - 1
+            k += 1
+
+
+@summing
+def _add_combination(
+    total: Floats, factors: Floats, first: int, step: int, table: Floats, begin: int, height: int, width: int
+) -> None:
+    """total += Σᵢ factors[first + i·step] · row i, for the rows of a matrix at `table[begin]`, four at a time."""
+    whole = height // 4 * 4
+    w = np.uint64(width)
     for i in range(0, whole, 4):
         at = first + i * step
         a = factors[at]
         b = factors[at + step]
         c = factors[at + 2 * step]
         d = factors[at + 3 * step]
-        for j in range(len(total)):
-            total[j] += a * matrix[i, j] + b * matrix[i + 1, j] + c * matrix[i + 2, j] + d * matrix[i + 3, j]
-    for i in range(whole, len(matrix)):
+        r = np.uint64(begin) + np.uint64(i) * w
+        s = r + w + w
+        for j in range(w):
+            total[j] += a * table[r + j] + b * table[r + w + j] + c * table[s + j] + d * table[s + w + j]
+    for i in range(whole, height):
         a = factors[first + i * step]
-        for j in range(len(total)):
-            total[j] += a * matrix[i, j]
+        r = np.uint64(begin) + np.uint64(i) * w
+        for j in range(w):
+            total[j] += a * table[r + j]
