@@ -15,6 +15,7 @@ from cutprecond.core.arrays import Floats, Ints
 from cutprecond.core.jit import kernel
 from cutprecond.core.sparse import symmetrise
 from cutprecond.core.stencils import Matrix
+from cutprecond.core.tabulation import as_stencils, in_best_format
 from cutprecond.core.threads import in_order, results_of
 from cutprecond.fem.block_matrix import zero_blocks
 from cutprecond.fem.contributions import Contribution, contributions, couplings
@@ -137,6 +138,8 @@ class _Assembly:
             matrix = blocks.expand()
         if self.test is self.trial and self.test.keeps_zeros and all(term.is_symmetric for term in self._terms):
             symmetrise(matrix)  # or each copy of a block would err in the same way, which acts as a source
+        if isinstance(self.test, ExtendedSpace) and self.test.repeats_rows and self._copies:
+            return LinearSystem(in_best_format(as_stencils(matrix)), self._rhs, self._row_sums)
         return LinearSystem(matrix, self._rhs, self._row_sums)
 
     def _contributions(self, repeated: list[Group], near: Ints | None) -> Iterator[Contribution]:

@@ -34,7 +34,8 @@ class Reconstruction(NamedTuple):
 class ReconstructedSpace(ExtendedSpace):
     """The functions R x, where x has one value for each piece."""
 
-    def __init__(self, broken: BrokenSpace, reconstruction: Reconstruction) -> None:
+    def __init__(self, broken: BrokenSpace, reconstruction: Reconstruction, *, repeats_rows: bool = False) -> None:
+        self.repeats_rows = repeats_rows
         self.broken = broken
         self.element = broken.element
         self.size = broken.piece_count

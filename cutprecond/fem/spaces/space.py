@@ -119,6 +119,7 @@ class ExtendedSpace(Space):
     """
 
     broken: BrokenSpace
+    repeats_rows: bool = False  # whether the matrix that `project` gives is worth searching for copies of its rows
 
     @property
     def base(self) -> BrokenSpace:

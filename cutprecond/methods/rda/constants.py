@@ -12,6 +12,7 @@ from scipy import sparse
 
 from cutprecond.core.arrays import Floats, Ints, distinct
 from cutprecond.core.sparse import selection
+from cutprecond.core.stencils import Matrix
 from cutprecond.core.threads import in_order
 from cutprecond.cut.face_sizes import face_areas, volumes
 from cutprecond.fem.averages import harmonic_mean
@@ -58,7 +59,7 @@ def strip_blocks(pieces: Pieces, strip: Ints) -> sparse.csr_array:
     return selection(np.searchsorted(chosen, groups[kept]), np.nonzero(kept)[1], (len(chosen), pieces.count))
 
 
-def prolongations(pieces: Pieces, matrix: sparse.csr_array, stiff: Sequence[int]) -> Iterator[sparse.csr_array]:
+def prolongations(pieces: Pieces, matrix: Matrix, stiff: Sequence[int]) -> Iterator[sparse.csr_array]:
     """The prolongations from continuous linear functions, for a matrix with one unknown in each piece."""
     components = find_components(matrix, pieces.materials, ~pieces.is_cut, stiff)
     return constant_prolongations(pieces.mesh, pieces.cells, components, ~pieces.is_cut)

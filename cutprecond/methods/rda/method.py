@@ -22,6 +22,7 @@ from cutprecond.fem.spaces.reconstruction import ReconstructedSpace, Reconstruct
 from cutprecond.fem.terms import Term
 from cutprecond.fem.thin_pieces import raise_on_thin_pieces
 from cutprecond.mesh.base import Mesh
+from cutprecond.mesh.grid import Grid
 from cutprecond.methods.base import METHODS, Discretisation, Setting
 from cutprecond.methods.cut_description import describe_cut
 from cutprecond.methods.cut_solution import CutSolution
@@ -74,7 +75,10 @@ class Rda(Discontinuous):
         cut = regions.cut
         broken = DiscontinuousSpace(cut, self.degree)
         patches = make_patches(broken, self._start(mesh.dim))
-        space = ReconstructedSpace(broken, patches.reconstruction)
+        # In 2D the default factorises rows of the matrix, for which it needs all entries.
+        space = ReconstructedSpace(
+            broken, patches.reconstruction, repeats_rows=mesh.dim == 3 and isinstance(mesh, Grid)
+        )
         largest = LargestCoefficients(broken, problem.laws)
         terms = list(self.terms(regions, problem, largest))
         too_coarse = ""
