@@ -11,7 +11,7 @@ import numpy as np
 from cutprecond.core.arrays import Floats, Ints, Mask
 from cutprecond.core.ranks import Ranks
 from cutprecond.core.threads import in_order, slices
-from cutprecond.cut.cut_mesh import Cut
+from cutprecond.cut.cut_mesh import CUT, Cut
 from cutprecond.cut.quadrature import Quadrature, at_points, on_cells, on_faces
 from cutprecond.cut.rules import ReferenceCell
 from cutprecond.fem.batches import Batch, Once, Side
@@ -130,7 +130,10 @@ class PiecesOf(_OnCut):
         return Batch((Side(self.material, cells, lambda: rule().maps, rule, numbers),))
 
     def owned(self) -> Self:
-        return replace(self, cut=self.cut.owned)
+        if self.ranks.size == 1:
+            return self
+        own = _is_owned(self.cut)
+        return replace(self, only=own if self.only is None else own & self.only)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,10 +142,13 @@ class FacetsBetween(_OnCut):
 
     materials: tuple[int, int]
     lumped: bool = False  # whether the rule is one point of each facet, with its area and no normal
+    own: bool = False  # whether those in the halo of a rank's window are left out
 
     def batches(self, selections: Sequence[Selection], length: int, among: Ints | None = None) -> Iterator[list[Batch]]:
         facets = self.cut.facets
         numbers = facets.between(*self.materials)
+        if self.own:
+            numbers = numbers[_is_owned(self.cut)[facets.pieces[0, numbers]]]
         if among is not None:
             numbers = numbers[_is_among(self.cut.pieces.cells[facets.pieces[:, numbers]], among).any(axis=0)]
         points = 1 if self.lumped else self.cut.points_per_piece(self.degree)
@@ -170,7 +176,12 @@ class FacetsBetween(_OnCut):
         return replace(at_points(self.cut.mesh.maps(cells), facets.anchors[:, numbers]), weights=facets.areas[numbers])
 
     def owned(self) -> Self:
-        return replace(self, cut=self.cut.owned)
+        return replace(self, own=self.ranks.size > 1)
+
+
+def _is_owned(cut: Cut) -> Mask:
+    """Which pieces lie outside the halo of a rank's window. `Cut.owned` has other numbers for them than a space has."""
+    return np.asarray(cut.owned.labels[cut.pieces.cells] == CUT)
 
 
 def _is_among(cells: Ints, among: Ints) -> Mask:
