@@ -10,6 +10,8 @@ from cutprecond.core.jit import inlined
 
 Vector: TypeAlias = tuple[float, float, float]
 
+ORIGIN: Vector = (0.0, 0.0, 0.0)
+
 
 def in_space(points: Floats) -> Floats:
     """Points (..., dim) with three coordinates each, as kernels take them."""

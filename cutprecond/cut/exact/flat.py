@@ -1,18 +1,16 @@
 """Dividing cells by flat members into convex *leaves*, as Badia, Martorell and Verdugo (2022) do for STL files.
 
-Each cell gets a binary tree of planes. A polygon splits only the leaves that it passes through. Where two leaves
-touch, in one cell or across a face, is found by sending a polygon down both their trees.
+Each cell gets a binary tree of planes. A polygon splits only the leaves that it passes through.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from cutprecond.core.arrays import Floats, Ints
-from cutprecond.core.jit import inlined, lean, ordered_kernel
+from cutprecond.core.jit import ordered_kernel
 from cutprecond.core.lists import Lists
-from cutprecond.cut.exact.fragments import NO_NORMALS, Fragments
+from cutprecond.cut.exact.fragments import Fragments
 from cutprecond.cut.exact.polygons import (
     Heap,
     Plane,
@@ -28,7 +26,9 @@ from cutprecond.cut.exact.polygons import (
     sheet,
     with_heap,
 )
-from cutprecond.cut.vectors import Vector, dot, in_space, length, minus, moved, put, row
+from cutprecond.cut.exact.simplex_table import ROWS_PER_POLYGON, SimplexTable, Touching, add_simplex
+from cutprecond.cut.exact.trees import Trees, add_caps
+from cutprecond.cut.vectors import ORIGIN, Vector, dot, in_space, length, minus, moved, put, row
 from cutprecond.mesh.base import Maps
 
 _NOISE = 1e-2
@@ -36,11 +36,6 @@ _NOISE = 1e-2
 
 _FLAT = 1e-7
 """A face that lies closer to a corner of its leaf than this share of the tie holds that corner."""
-
-_ROWS_PER_POLYGON = 12
-"""The first guess at how many simplices come of each cell, face or member."""
-
-_ORIGIN = (0.0, 0.0, 0.0)
 
 _Polygons: TypeAlias = list[tuple[Polygon, Plane]]
 
@@ -51,71 +46,6 @@ class FlatMembers(NamedTuple):
     normals: Floats  # (n, 3)
     corners: Floats  # (n, 4, 3). The first lies in the plane
     counts: Ints  # how many corners each has, or 0 for a whole plane
-
-
-class Trees(NamedTuple):
-    """The trees of some cells. A link is the number of a node, or ~leaf."""
-
-    roots: Ints  # the link of each cell
-    origins: Floats  # (cells, 3): from which the planes of each are given
-    planes: Floats  # (nodes, 4)
-    children: Ints  # (nodes, 2): the links behind the plane, and before it
-    leaf_cells: Ints  # the cell of each leaf
-
-    @staticmethod
-    def join(batches: Sequence["Trees"]) -> "Trees":
-        """The trees of consecutive batches of cells."""
-        cells = nodes = leaves = 0
-        renumbered = []
-        for trees in batches:
-            roots, children = (link + np.where(link < 0, -leaves, nodes) for link in (trees.roots, trees.children))
-            renumbered.append(trees._replace(roots=roots, children=children, leaf_cells=trees.leaf_cells + cells))
-            cells += len(trees.roots)
-            nodes += len(trees.planes)
-            leaves += len(trees.leaf_cells)
-        return Trees(*map(np.concatenate, zip(*renumbered, strict=True)))
-
-    def leaves_at(self, cells: Ints, points: Floats) -> Ints:
-        """The leaf at one point (n, 3) in each of some cells."""
-        links = self.roots[cells]
-        points = points - self.origins[cells]
-        while len(inner := np.flatnonzero(links >= 0)):
-            planes = self.planes[links[inner]]
-            before = (planes[:, :3] * points[inner]).sum(axis=1) >= planes[:, 3]
-            links[inner] = self.children[links[inner], before.astype(np.int64)]
-        return ~links
-
-
-class Touching(NamedTuple):
-    """Simplices along which two leaves touch."""
-
-    fragments: Fragments  # their normals point from the first leaf to the second
-    leaves: Ints  # (2, n)
-
-
-class _Table(NamedTuple):
-    """Room for simplices. Those beyond its end are only counted."""
-
-    size: Ints  # one number
-    labels: Ints  # (3, rows): the owner, and two leaves
-    corners: Floats
-    weights: Floats
-    normals: Floats
-
-    @staticmethod
-    def room(rows: int, corners: int) -> "_Table":
-        numbers = np.empty((rows, corners, 3)), np.empty(rows), np.empty((rows, 3))
-        return _Table(np.zeros(1, np.int64), np.empty((3, rows), np.int64), *numbers)
-
-    def fragments(self) -> Fragments:
-        """A copy of the simplices, without normals."""
-        own = slice(self.size[0])
-        return Fragments(self.labels[0, own].copy(), self.corners[own].copy(), self.weights[own].copy(), NO_NORMALS)
-
-    def touching(self) -> Touching:
-        own = slice(self.size[0])
-        fragments = Fragments(self.labels[0, own], self.corners[own], self.weights[own], self.normals[own])
-        return Touching(fragments, self.labels[1:, own])
 
 
 def face_planes(maps: Maps) -> Floats:
@@ -138,37 +68,16 @@ def divide_by_planes(maps: Maps, listed: Lists, members: FlatMembers, tie: float
     origins = in_space(maps.origin.T)
     corners = in_space(np.pad(maps.jacobian, ((0, 0), (1, 0), (0, 0))).T)
     arguments = origins, corners, face_planes(maps), tie * maps.h, *listed, members
-    rows = _ROWS_PER_POLYGON * (len(origins) + len(listed.members))
+    rows = ROWS_PER_POLYGON * (len(origins) + len(listed.members))
     while True:
-        simplices = _Table.room(rows, dim + 1)
-        touching = _Table.room(rows, dim)
+        simplices = SimplexTable.room(rows, dim + 1)
+        touching = SimplexTable.room(rows, dim)
         roots, planes, children, leaf_cells = with_heap(_divide, *arguments, simplices, touching)
         if (needed := max(simplices.size[0], touching.size[0])) <= rows:
             break
         rows = needed
     trees = Trees(roots, origins, planes.reshape(-1, 4), children.reshape(-1, 2), leaf_cells)
     return trees, simplices.fragments(), touching.touching()
-
-
-def overlay(trees: Trees, cells: Ints, corners: Floats, normals: Floats) -> Touching:
-    """Where leaves touch across some faces. The owner of each fragment is its face.
-
-    Args:
-        trees: Of all cells.
-        cells: The cell before each face and that behind it, (2, faces). With −1 for the second, its leaf is −1 too.
-        corners: Of the faces, (faces, dim, 3).
-        normals: (faces, 3), out of the first cell.
-    """
-    rows = 2 * _ROWS_PER_POLYGON * len(corners)
-    while True:
-        table = _Table.room(rows, corners.shape[1])
-        with_heap(_overlay, *trees[:4], np.ascontiguousarray(cells), corners, normals, table)
-        if table.size[0] <= rows:
-            break
-        rows = table.size[0]
-    touching = table.touching()
-    touching.leaves[1, cells[1, touching.fragments.owners] < 0] = -1
-    return touching
 
 
 @ordered_kernel
@@ -181,8 +90,8 @@ def _divide(
     starts: Ints,
     listed: Ints,
     members: FlatMembers,
-    simplices: _Table,
-    touching: _Table,
+    simplices: SimplexTable,
+    touching: SimplexTable,
 ) -> tuple[Ints, Floats, Ints, Ints]:
     """A leaf that waits to be split is its faces and the polygons in it, each with its plane, and its link's place."""
     dim = corners.shape[1] - 1
@@ -197,7 +106,7 @@ def _divide(
         reach = 0.0
         for k in range(dim + 1):
             reach = max(reach, 2 * length(row(corners[cell], k)))
-        faces = [(polygon_of(heap, corners[cell], _ORIGIN, k), plane_in(walls[cell], k)) for k in range(dim + 1)]
+        faces = [(polygon_of(heap, corners[cell], ORIGIN, k), plane_in(walls[cell], k)) for k in range(dim + 1)]
         cuts = faces[:0]
         for member in listed[starts[cell] : starts[cell + 1]]:
             normal = row(members.normals, member)
@@ -233,7 +142,7 @@ def _divide(
             first = caps[0][0]
             own_planes = np.array(planes[4 * first :]).reshape(-1, 4)
             own_children = np.array(children[2 * first :]).reshape(-1, 2)
-            _add_caps(heap, touching, caps, own_planes, own_children, cell, origin)
+            add_caps(heap, touching, caps, own_planes, own_children, cell, origin)
     return roots, np.array(planes), np.array(children), np.array(leaf_cells)
 
 
@@ -272,28 +181,15 @@ def _next_cut(heap: Heap, faces: _Polygons, cuts: _Polygons, tie: float) -> tupl
     return faces[0][1], False
 
 
-@inlined
-def _add_row(table: _Table, labels: tuple[int, int, int], weight: float) -> int:
-    """Begin the next row of a table. Returns its place, or −1 if the table is full."""
-    place = table.size[0]
-    table.size[0] += 1
-    if place >= len(table.weights):
-        return -1
-    for k in range(3):
-        table.labels[k, place] = labels[k]
-    table.weights[place] = weight
-    return int(place)
-
-
 @ordered_kernel
-def _add_simplices(heap: Heap, table: _Table, faces: _Polygons, leaf: int, origin: Vector, flat: float) -> None:
+def _add_simplices(heap: Heap, table: SimplexTable, faces: _Polygons, leaf: int, origin: Vector, flat: float) -> None:
     """Add the simplices between a corner of a leaf and the faces that do not hold it."""
     dim = table.corners.shape[1] - 1
     apex = _best_apex(heap, faces, flat)
     for polygon, plane in faces:
         height = plane[1] - dot(plane[0], apex)
         for number in range(polygon[1] - dim + 1 if height > flat else 0):
-            place = _add_row(table, (leaf, leaf, leaf), height * fan_area(heap, polygon, number, dim) / dim)
+            place = add_simplex(table, (leaf, leaf, leaf), height * fan_area(heap, polygon, number, dim) / dim)
             if place >= 0:
                 put(table.corners[place], 0, 0, moved(origin, 1.0, apex))
                 put_fan_corners(heap, polygon, number, dim, origin, table.corners[place])
@@ -314,101 +210,3 @@ def _best_apex(heap: Heap, faces: _Polygons, flat: float) -> Vector:
             best = k
             most = saved
     return corner(heap, largest, best)
-
-
-class _Way(NamedTuple):
-    """Two subtrees, down which a polygon is sent in turn."""
-
-    links: tuple[int, int]
-    first: int  # the node with which the tables of planes and children begin
-    offset: Vector  # the origin of the second subtree's planes, as seen from that of the first
-    owner: int
-    normal: Vector
-    origin: Vector
-
-
-@ordered_kernel
-def _add_caps(
-    heap: Heap,
-    table: _Table,
-    caps: list[tuple[int, Polygon]],
-    planes: Floats,
-    children: Ints,
-    cell: int,
-    origin: Vector,
-) -> None:
-    """Add where the leaves of one cell touch. Each node comes with its plane's *cap*: its polygon in that node."""
-    first = caps[0][0]
-    waiting = [(0, 0, (0, 0))]
-    for node, cap in caps:
-        links = children[node - first, 0], children[node - first, 1]
-        way = _Way(links, first, _ORIGIN, cell, row(planes, node - first), origin)
-        _descend(heap, table, cap, way, planes, children, waiting)
-
-
-@ordered_kernel
-def _overlay(
-    heap: Heap,
-    roots: Ints,
-    origins: Floats,
-    planes: Floats,
-    children: Ints,
-    cells: Ints,
-    corners: Floats,
-    normals: Floats,
-    table: _Table,
-) -> None:
-    table.size[0] = 0
-    waiting = [(0, 0, (0, 0))]
-    for face in range(len(corners)):
-        heap.used[0] = 0
-        here = cells[0, face]
-        there = cells[1, face]
-        origin = row(origins, here)
-        links = roots[here], roots[there] if there >= 0 else ~0
-        way = _Way(links, 0, minus(row(origins, there), origin), face, row(normals, face), origin)
-        _descend(heap, table, polygon_of(heap, corners[face], origin, -1), way, planes, children, waiting)
-
-
-@ordered_kernel
-def _descend(
-    heap: Heap,
-    table: _Table,
-    polygon: Polygon,
-    way: _Way,
-    planes: Floats,
-    children: Ints,
-    waiting: list[tuple[int, int, Polygon]],
-) -> None:
-    """Add a polygon's part in each pair of leaves. `waiting` is room for the parts, each with its two links."""
-    used = heap.used[0]
-    waiting[0] = way.links[0], way.links[1], polygon
-    count = 1
-    while count:
-        count -= 1
-        back, front, polygon = waiting[count]
-        if back < 0 and front < 0:
-            _add_touching(heap, table, (way.owner, ~back, ~front), polygon, way)
-            continue
-        node = (back if back >= 0 else front) - way.first
-        normal = row(planes, node)
-        plane = normal, planes[node, 3] + (0.0 if back >= 0 else dot(normal, way.offset))
-        for child in range(2):
-            part = behind(heap, polygon, reverse(plane) if child else plane, 0.0)
-            if count == len(waiting):
-                waiting.append(waiting[0])
-            waiting[count] = (children[node, child], front, part) if back >= 0 else (back, children[node, child], part)
-            count += part[1] > 0
-    heap.used[0] = used
-
-
-@lean
-def _add_touching(heap: Heap, table: _Table, labels: tuple[int, int, int], polygon: Polygon, way: _Way) -> None:
-    """Add the simplices of a polygon."""
-    dim = table.corners.shape[1]
-    for number in range(polygon[1] - dim + 1):
-        area = fan_area(heap, polygon, number, dim)
-        place = _add_row(table, labels, area) if area > 0 else -1
-        if place >= 0:
-            put(table.normals, place, 0, way.normal)
-            put_fan_corners(heap, polygon, number, dim, way.origin, table.corners[place])

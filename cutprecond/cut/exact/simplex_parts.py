@@ -17,9 +17,10 @@ from cutprecond.core.lists import Lists
 from cutprecond.core.threads import in_order
 from cutprecond.cut.exact.contacts import Contacts, components, grow_forest
 from cutprecond.cut.exact.curved import Signed, divide_by_curves
-from cutprecond.cut.exact.flat import Trees, divide_by_planes, face_planes, overlay
+from cutprecond.cut.exact.flat import divide_by_planes, face_planes
 from cutprecond.cut.exact.fragments import Fragments, add_up
 from cutprecond.cut.exact.members import Members
+from cutprecond.cut.exact.trees import Trees, overlay
 from cutprecond.cut.quadrature import face_vertices
 from cutprecond.cut.vectors import in_space
 from cutprecond.mesh.base import Mesh

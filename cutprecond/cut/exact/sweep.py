@@ -15,7 +15,7 @@ from cutprecond.core.jit import lean
 from cutprecond.cut.exact.directions import MOST_MEMBERS
 from cutprecond.cut.roots import MOST_ROOTS, LevelSets, evaluate, find_roots
 from cutprecond.cut.rules import simplex_rule
-from cutprecond.cut.vectors import Vector, between, cross, dot, length, minus, moved, put, times
+from cutprecond.cut.vectors import ORIGIN, Vector, between, cross, dot, length, minus, moved, put, times
 
 MOST_GAUSS = 16
 
@@ -26,7 +26,6 @@ _SLICES, _LINES, _ROOTS, _FOUND = range(4)
 """The rows of `Work.breaks`."""
 
 _SAME_BREAK = 1e-14
-_ORIGIN = (0.0, 0.0, 0.0)
 _STARTS = ((0.3, 0.3, 0.0), (0.05, 0.05, 0.0), (0.9, 0.05, 0.0), (0.05, 0.9, 0.0))
 """From where Newton's method seeks the crossings of two members in a triangle."""
 
@@ -275,8 +274,8 @@ def _common_zero(
         if not (depth > -1 and length(step) < math.inf):
             break
         if length(step) < 1e-8:
-            return at if depth > -1e-9 else _ORIGIN
-    return _ORIGIN
+            return at if depth > -1e-9 else ORIGIN
+    return ORIGIN
 
 
 @lean
