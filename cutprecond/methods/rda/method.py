@@ -124,9 +124,9 @@ class Rda(Discontinuous):
         return ("constants",)
 
     def memory(self, cells: float, dim: int, problem: Problem) -> float:
-        """The matrix, and as much again for the patches, the blocks and the vectors."""
+        """The matrix, as much again for the patches, the blocks and the vectors, and in 3D its distinct rows."""
         growth = self._start(dim) / _PATCH_SIZES[dim][self.degree - 1]
-        return (400 + 24 * _ROW_LENGTHS[dim][self.degree - 1] * growth) * cells
+        return (400 + (24 if dim == 2 else 32) * _ROW_LENGTHS[dim][self.degree - 1] * growth) * cells
 
     def _start(self, dim: int) -> int:
         return self.patch_size or _PATCH_SIZES[dim][self.degree - 1]
