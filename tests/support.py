@@ -95,6 +95,12 @@ def converged(data):
     return rows
 
 
+def value_at(data, points):
+    """u at some points, by a dense solve of a small spec."""
+    case = cutprecond.discretise(data)
+    return case.evaluate(np.linalg.solve(case.system.matrix.toarray(), case.system.rhs), points)
+
+
 def solve(*args, **kwargs):
     """The rows of `spec(...)`, which must all converge."""
     return converged(spec(*args, **kwargs))

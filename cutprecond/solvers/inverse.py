@@ -93,8 +93,8 @@ def best_smoothing(system: System, sweeps: int = 1) -> Smoothing:
         return partial(factorise, definite=system.definite) if exact and len(near) else None
 
     smoothing = Smoothing(near_interface=near, interface_solver=solver)
-    if system.dim == 3 or len(near) > _CHEAP[system.dim]:
-        smoothing = replace(smoothing, blocks=[make() for make in system.hierarchy.blocks])
+    if system.hierarchy.blocks and (system.dim == 3 or len(near) > _CHEAP[system.dim]):
+        smoothing = replace(smoothing, blocks=[system.hierarchy.blocks()] * system.hierarchy.stiff_levels)
     sweeps *= system.hierarchy.sweeps
     if system.components > 1:
         return replace(smoothing, sweeps=_VECTOR_SWEEPS * sweeps)

@@ -35,8 +35,8 @@ class Hierarchy(NamedTuple):
     prolongations: Prolongations | None = None
     near_interface: Ints = _NONE  # the unknowns of the cut cells, which need more smoothing than the others
     stiff_levels: int = 0  # on how many of the finest levels those are coupled too tightly for a point smoother
-    blocks: Sequence[Callable[[], sparse.csr_array]] = ()
-    """For each of those levels, `Blocks` of the finest unknowns that hold the tight couplings, if there are such."""
+    blocks: Callable[[], sparse.csr_array] | None = None
+    """Makes sets of unknowns as in `Blocks`, which hold the tight couplings on all those levels, if there are such."""
     sweeps: int = 1  # of the point smoother on the finest level
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-import cutprecond
-from support import CUTTING, converged, cuboid, shaped, spec, write_stl
+from support import CUTTING, converged, cuboid, shaped, spec, value_at, write_stl
 
 TIGHT = {"tolerance": 1e-12}
 LINEAR = {2: {"inside": "x + y", "outside": "x"}, 3: {"inside": "1 + x - 2*y + z", "outside": "3*x + y - z/2"}}
@@ -22,12 +21,6 @@ def disc(x, y, radius):
 
 def patch_test(contrast, dim=2):
     return {"coefficient": {"inside": contrast, "outside": 1}, "exact": LINEAR[dim]}
-
-
-def value_at(data, points):
-    case = cutprecond.discretise(data)
-    x = np.linalg.solve(case.system.matrix.toarray(), case.system.rhs)
-    return case.evaluate(x, points)
 
 
 @pytest.mark.parametrize("e", [0, 1e-9, 1e-6, 1e-5, 1e-4, 1e-3])

@@ -6,7 +6,7 @@ import pytest
 
 import cutprecond
 from cutprecond import InputError
-from support import CUTTING, SQUARE, converged
+from support import CUTTING, SQUARE, converged, value_at
 
 TIGHT = {"tolerance": 1e-12}
 METHODS = ["cutfem", "cutfem_2", "cutfem_box", "cutdg"]
@@ -28,11 +28,6 @@ def study(regions, cells=16, levels=0, method="cutfem", **problem):
         "solver": TIGHT,
         "output": {"plots": False},
     }
-
-
-def value_at(data, points):
-    case = cutprecond.discretise(data)
-    return case.evaluate(np.linalg.solve(case.system.matrix.toarray(), case.system.rhs), points)
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 from itertools import chain
 from typing import ClassVar
 
@@ -88,7 +88,7 @@ class CutDg(Discontinuous):
         blocks = blocks_of(space, cut)
         hierarchy = Hierarchy(prolongations, np.flatnonzero(near.repeat(space.block)), _STIFF_LEVELS)
         if self.ghost <= 1:  # a larger penalty ties more cells together than a block holds
-            hierarchy = hierarchy._replace(blocks=[cache(blocks.at_vertices)] * _STIFF_LEVELS)
+            hierarchy = hierarchy._replace(blocks=blocks.at_vertices)
         operator = DifferenceForm(matrix, row_sums)
         system = System(
             matrix, rhs, mesh.dim, hierarchy=hierarchy, extras={Operator: lambda: operator, Blocks: lambda: blocks}

@@ -73,7 +73,7 @@ def make_system(
 
         hierarchy = Hierarchy(partial(by_component, unknowns), np.flatnonzero(near[unknowns]), int(is_stiff))
         if options.degree > 1 and options.ghost <= 1:  # a larger penalty ties more cells together than a block holds
-            hierarchy = hierarchy._replace(blocks=[blocks], sweeps=options.degree - 1 if space.cut.mesh.dim == 3 else 1)
+            hierarchy = hierarchy._replace(blocks=blocks, sweeps=options.degree - 1 if space.cut.mesh.dim == 3 else 1)
         return System(block, rhs[unknowns], space.cut.mesh.dim, hierarchy=hierarchy)
 
     def from_split() -> Iterator[sparse.csr_array]:

@@ -94,7 +94,7 @@ class Rda(Discontinuous):
         at_wall = mesh.combine_flags(mesh.on_boundary.view(np.uint8))[pieces.cells] > 0
         strip = np.union1d(np.flatnonzero(pieces.is_cut | at_wall), broken.of_cut_pieces[cut.bordered])
         stiff = stiff_materials(cut, problem.laws)
-        blocks = [partial(strip_blocks, pieces, strip)]
+        blocks = partial(strip_blocks, pieces, strip)
         hierarchy = Hierarchy(partial(prolongations, pieces, matrix, stiff), strip, stiff_levels=1, blocks=blocks)
         operator = DifferenceForm(matrix, row_sums)
         system = System(matrix, rhs, mesh.dim, hierarchy=hierarchy, extras={Operator: lambda: operator})

@@ -58,34 +58,32 @@ class Level:
     def smooth_before(self, x: Floats, rhs: Floats) -> None:
         for _ in range(self._smoothing.sweeps):
             (self._smoother.symmetric if self._smoothing.symmetric else self._smoother.forward)(x, rhs)
-        for relax in self._before:
-            relax(x, rhs)
+        self._before(x, rhs)
 
     def smooth_after(self, x: Floats, rhs: Floats) -> None:
-        for relax in self._after:
-            relax(x, rhs)
+        self._after(x, rhs)
         for _ in range(self._smoothing.sweeps):
             (self._smoother.symmetric if self._smoothing.symmetric else self._smoother.backward)(x, rhs)
 
 
-def _interface_relaxation(matrix: Matrix, smoothing: Smoothing, depth: int) -> tuple[list[_Relax], list[_Relax]]:
+def _interface_relaxation(matrix: Matrix, smoothing: Smoothing, depth: int) -> tuple[_Relax, _Relax]:
     """What improves x near the interface before the coarse correction, and what after it."""
     if smoothing.blocks:
         schwarz = Schwarz(matrix, smoothing.blocks[0])
-        return [schwarz.forward], [schwarz.backward]
+        return schwarz.forward, schwarz.backward
     near = smoothing.near_interface.astype(np.int64)
     if not len(near):
-        return [], []
+        return lambda *_: None, lambda *_: None
     if not (solver := smoothing.interface_solver(depth)):
         symmetric = GaussSeidel(matrix, near, definite=smoothing.definite).symmetric
-        return [symmetric], [symmetric]
+        return symmetric, symmetric
     rows = matrix[near]
     solve = solver(_regular(rows[:, near]))
 
     def relax(x: Floats, rhs: Floats) -> None:
         x[near] += solve(residual(rows, x, rhs[near]))
 
-    return [relax], [relax]
+    return relax, relax
 
 
 @dataclass(frozen=True)
